@@ -1,0 +1,5 @@
+"""The command line."""
+
+from xtidal.cli.main import main
+
+__all__ = ["main"]

@@ -1,0 +1,37 @@
+"""`xtidal demo`: make a synthetic month as a PD0 file, and run the chain on it."""
+
+import argparse
+from pathlib import Path
+
+from xtidal.cli.output import staged
+from xtidal.cli.run import run_chain
+from xtidal.cli.settings import Settings
+from xtidal.model.constants import DAY
+from xtidal.synthetic.site import Site
+from xtidal.synthetic.workhorse import Workhorse, write_pd0
+
+_DAYS = 30
+_TURBINE = {"diameter": 20, "hub_height": 15, "efficiency": 0.4, "cut_in": 0.7, "rated_speed": 2}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path("xtidal-demo"), metavar="DIR", help="folder for results"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    site, head, path = Site(), Workhorse(), arguments.out / "synthetic.000"
+    print(
+        f"Making {path}: {_DAYS} synthetic days of a tilted Workhorse. Nothing here was measured."
+    )
+    with staged([path]) as partial:
+        write_pd0(partial[path], round(_DAYS * DAY / head.interval), site, head)
+    facts = {
+        "latitude": site.latitude,
+        "longitude": site.longitude,
+        "instrument_height": head.height,
+        "flood_heading": site.flood_direction,
+    }
+    print(run_chain([path], arguments.out, Settings.from_values(facts | _TURBINE)))
+    return 0

@@ -1,0 +1,44 @@
+"""Parsing the command line, and turning errors into one line and an exit status."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from xtidal.cli import demo, info, run
+from xtidal.model.errors import XtidalError, XtidalWarning
+from xtidal.model.version import __version__
+
+# Each module has `add_arguments(parser)` and `execute(arguments) -> exit status`.
+_COMMANDS = {"demo": demo, "info": info, "run": run}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    parser = argparse.ArgumentParser(
+        "xtidal", description="Tidal current measurements, from file to turbine yield."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in _COMMANDS.items():
+        summary = (module.__doc__ or "").partition(": ")[2]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+    arguments = parser.parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", XtidalWarning)
+            warnings.showwarning = _show_warning
+            return int(_COMMANDS[arguments.command].execute(arguments))
+    except (XtidalError, OSError) as error:
+        print(f"xtidal: error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("xtidal: interrupted", file=sys.stderr)
+        return 130
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    sys.stdout.flush()
+    print(f"note: {message}", file=sys.stderr)

@@ -1,0 +1,122 @@
+"""A run's settings, from flags and from a TOML file. Both mirror the keywords of the library."""
+
+import argparse
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from xtidal.io.opening import OpenOptions, open
+from xtidal.model.errors import XtidalError, suggestion
+from xtidal.model.options import Options, Rule
+from xtidal.qa.options import QaOptions
+from xtidal.resource.options import StatOptions
+from xtidal.turbine.machine import Turbine
+
+SECTIONS: dict[str, type[Options]] = {
+    "open": OpenOptions,
+    "qa": QaOptions,
+    "stats": StatOptions,
+    "turbine": Turbine,
+}
+# These may name a file that holds the series.
+_SERIES = ("air_pressure", "water_depth")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of each stage; without a turbine there is no `ops`."""
+
+    open: OpenOptions
+    qa: QaOptions
+    stats: StatOptions
+    turbine: Turbine | None = None
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any], folder: Path = Path()) -> "Settings":
+        """Sort options, flat or in tables named for their stage, into the stages.
+
+        A flat name that two stages know goes to the first. Files are relative to `folder`.
+        """
+        sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
+        for name, value in values.items():
+            if name in SECTIONS and isinstance(value, Mapping):
+                sections[name] |= {key.replace("-", "_"): v for key, v in value.items()}
+            else:
+                sections[section_of(name.replace("-", "_"))][name.replace("-", "_")] = value
+        for name in _SERIES:
+            if isinstance(file := sections["qa"].get(name), str):
+                sections["qa"][name] = open(folder / file)
+        turbine = Turbine(**sections["turbine"]) if sections["turbine"] else None
+        if turbine is not None:
+            sections["stats"].setdefault("ref", turbine.reference)
+        return cls(
+            OpenOptions(**sections["open"]),
+            QaOptions(**sections["qa"]),
+            StatOptions(**sections["stats"]),
+            turbine,
+        )
+
+
+def section_of(name: str) -> str:
+    """Return the first stage that has an option of this name."""
+    for section, options in SECTIONS.items():
+        if name in options.rules():
+            return section
+    known = [*SECTIONS, *(name for options in SECTIONS.values() for name in options.rules())]
+    raise XtidalError(f"There is no option {name!r}.{suggestion(name, known)}")
+
+
+def add_flags(parser: argparse.ArgumentParser, *sections: str) -> None:
+    """Add a flag for each option of the stages."""
+    for section in sections:
+        group = parser.add_argument_group(section)
+        for name, rule in SECTIONS[section].rules().items():
+            if section_of(name) == section:
+                text = rule.description + (f" [{rule.units}]" if rule.units else "")
+                group.add_argument(
+                    f"--{name.replace('_', '-')}",
+                    help=text.replace("%", "%%"),
+                    default=argparse.SUPPRESS,
+                    **_parsing(rule),
+                )
+
+
+def _parsing(rule: Rule) -> dict[str, Any]:
+    if rule.choices:
+        return {"choices": rule.choices}
+    if rule.kind is bool:
+        return {"action": argparse.BooleanOptionalAction}
+    return {"type": _value if rule.kind is object else rule.kind, "metavar": "X"}
+
+
+def _value(text: str) -> Any:
+    """Read a number, a list ``1,2``, pairs ``1:0,2:0.5``, or else leave the text as it is."""
+    try:
+        items = [[float(part) for part in item.split(":")] for item in text.split(",")]
+    except ValueError:
+        return text
+    values = [item if len(item) > 1 else item[0] for item in items]
+    return values if len(values) > 1 else values[0]
+
+
+def from_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that were given as flags."""
+    names = {name for options in SECTIONS.values() for name in options.rules()}
+    return {name: value for name, value in vars(arguments).items() if name in names}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file, as any editor may have saved it."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise XtidalError(f"{path} cannot be read: {error.strerror}.") from None
+    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return tomllib.loads("\n".join(raw.decode(encoding).splitlines()))
+    except UnicodeDecodeError as error:
+        raise XtidalError(f"{path} is not UTF-8 (byte {error.start}). Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise XtidalError(f"{path} is not valid TOML: {error}.") from None

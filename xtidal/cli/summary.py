@@ -1,0 +1,68 @@
+"""The headline figures of a run, as text."""
+
+import numpy as np
+import xarray as xr
+
+from xtidal.model.times import iso
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
+    """Return labels and values in two columns."""
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"  {label:<{width}}  {value}" for label, value in rows)
+
+
+def _figure(value: xr.DataArray, digits: int, units: str) -> str:
+    return "unknown" if np.isnan(value) else f"{float(value):.{digits}f} {units}"
+
+
+def summarise(stats: xr.Dataset, ops: xr.Dataset | None) -> str:
+    """Return the resource at the hub, or at the middle cell, and the turbine's yield."""
+    cell = stats
+    if "bin" in stats.dims:
+        cell = stats.isel(bin=stats.sizes["bin"] // 2)
+        if ops is not None and np.isfinite(ops["hub_bin"]):
+            cell = stats.sel(bin=int(ops["hub_bin"]))
+    where = ""
+    if "z" in cell.coords:
+        where = f", {float(cell['z']):.1f} m above the seabed"
+    elif "z_surface" in cell.coords:
+        where = f", {-float(cell['z_surface']):.1f} m below the surface"
+    both, north = (
+        cell.sel(phase="composite"),
+        f"degrees {stats.attrs.get('north_reference', 'true')}",
+    )
+    period = f"{iso(stats['time'].values[0])} to {iso(stats['time_bounds'].values[-1, 1])} UTC"
+    rows = [
+        ("period", period),
+        (
+            "length",
+            f"{float(stats['record_length']):.1f} days, {float(stats['coverage']):.1%} valid",
+        ),
+        ("mean depth", _figure(stats["mean_water_depth"], 2, "m")),
+        ("mean speed", _figure(both["mean_speed"], 3, "m/s")),
+        ("largest speed", _figure(both["max_speed"], 3, "m/s")),
+        ("power density", _figure(both["mean_power_density"], 3, "kW/m2")),
+        ("flood towards", _figure(cell["mean_direction"].sel(phase="flood"), 1, north)),
+        ("ebb towards", _figure(cell["mean_direction"].sel(phase="ebb"), 1, north)),
+    ]
+    text = f"Resource{where}\n{aligned(rows)}"
+    return text if ops is None else f"{text}\n{_yield(ops)}"
+
+
+def _yield(ops: xr.Dataset) -> str:
+    rows = []
+    for method in ops["method"].values:
+        one = ops.sel({"method": method})
+        figures = (
+            f"{float(one['mean_power']):.4f} MW mean, {float(one['annual_energy']):.3f} GWh/year, "
+            f"capacity factor {float(one['capacity_factor']):.1%}"
+        )
+        rows.append(
+            (str(method), "cannot be estimated" if np.isnan(one["mean_power"]) else figures)
+        )
+    return (
+        f"Turbine of {ops.attrs['turbine_diameter']:g} m and {float(ops['rated_power']):.3f} MW, "
+        f"by estimate (before losses; yearly figures are {ops.attrs['annual_energy_rating']})\n"
+        f"{aligned(rows)}"
+    )

@@ -1,0 +1,1 @@
+"""From the axes that an instrument recorded to east, north and up."""

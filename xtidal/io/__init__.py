@@ -1,0 +1,1 @@
+"""Files in, Datasets of the data model out."""

@@ -1,0 +1,102 @@
+"""Telling a file's format from its content."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xtidal.io import formats
+from xtidal.model.errors import Notes, XtidalError
+
+_HEAD_BYTES = 1 << 18
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+class Source:
+    """A file to be read. What several formats need to look at is loaded once."""
+
+    def __init__(self, path: Path, chunk: int | None = None) -> None:
+        self.path = path
+        self.chunk = chunk
+        try:
+            with path.open("rb") as file:
+                self.head = file.read(_HEAD_BYTES)
+        except OSError as error:
+            reason = "is a folder; give a file, a list or a glob" if path.is_dir() else ""
+            raise XtidalError(f"{path} {reason or f'cannot be read: {error.strerror}'}.") from None
+        if not self.head:
+            raise XtidalError(f"{path} is empty.")
+        if self.head.startswith(b"version https://git-lfs"):
+            raise XtidalError(f"{path} is a Git LFS pointer, not the data. Run: git lfs pull")
+
+    @property
+    def is_matlab(self) -> bool:
+        """Whether this is a MATLAB file of version 5 to 7.3."""
+        return self.head.startswith(b"MATLAB ")
+
+    @property
+    def is_hdf5(self) -> bool:
+        """Whether this is an HDF5 file, as those of NetCDF-4 are."""
+        return self.head.startswith(_HDF5)
+
+    @property
+    def is_netcdf(self) -> bool:
+        """Whether the NetCDF library may be able to open this."""
+        return self.is_hdf5 or self.head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+    @cached_property
+    def matlab(self) -> dict[str, Any]:
+        """The variables of a MATLAB file, with structs as dicts; empty for any other file."""
+        from xtidal.io.matlab import load
+
+        return load(self.path) if self.is_matlab else {}
+
+
+@dataclass(frozen=True)
+class Format:
+    """A format that `xtidal.open` reads.
+
+    Attributes
+    ----------
+    name : str
+        As shown to users.
+    recognise : callable
+        Says whether a `Source` has this format.
+    read : callable
+        Returns the file's streams by name, the main one first, in the data model's names and
+        units and on the file's own clock.
+    order : int
+        Formats are tried in this order: exact signatures early, catch-alls late.
+    """
+
+    name: str
+    recognise: Callable[[Source], bool]
+    read: Callable[[Source, Notes], dict[str, xr.Dataset]]
+    order: int = 50
+
+
+@cache
+def known_formats() -> list[Format]:
+    """Return every format, in the order in which they are tried."""
+    names = [module.name for module in pkgutil.iter_modules(formats.__path__)]
+    modules = [importlib.import_module(f"{formats.__name__}.{name}") for name in names]
+    return sorted((m.FORMAT for m in modules if hasattr(m, "FORMAT")), key=lambda f: f.order)
+
+
+def detect(source: Source) -> Format:
+    """Return the format of a file, or say what was found instead."""
+    for candidate in known_formats():
+        if candidate.recognise(source):
+            return candidate
+    found = f"starts with the bytes {source.head[:8].hex(' ')}"
+    if source.is_matlab:
+        found = f"is a MATLAB file that holds {', '.join(list(source.matlab)[:8]) or 'nothing'}"
+    raise XtidalError(
+        f"{source.path} is in no format that xtidal reads: it {found}. Known formats: "
+        f"{'; '.join(candidate.name for candidate in known_formats())}."
+    )

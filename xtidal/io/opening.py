@@ -1,0 +1,220 @@
+"""`xtidal.open`: from paths to the data model."""
+
+import glob
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.io.conform import conform, has_currents, with_sound_time
+from xtidal.io.detect import Source, detect
+from xtidal.io.joining import join
+from xtidal.model.blocks import chunked, is_lazy
+from xtidal.model.constants import HOUR
+from xtidal.model.errors import Notes, XtidalError, suggestion
+from xtidal.model.options import Options, Rule, option, takes
+from xtidal.model.provenance import finish, product_of
+from xtidal.model.times import duration, seconds_since_start
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+@dataclass(frozen=True)
+class OpenOptions(Options):
+    """Which stream to open, and the facts that files lack."""
+
+    stream: str | None = option(None, "The stream to open; by default the main one.", kind=str)
+    chunks: Any = option(None, "Time steps in each dask chunk, or {'time': steps}.", kind=object)
+    latitude: float | None = option(None, "Latitude.", "degrees north", low=-90, high=90)
+    longitude: float | None = option(None, "Longitude.", "degrees east", low=-180, high=360)
+    instrument_height: float | None = option(
+        None, "Height of the head above the seabed.", "m", low=0
+    )
+    utc_offset: float | None = option(
+        None, "How far the file's clock was set ahead of UTC: -4 for UTC-4.", "h", low=-14, high=14
+    )
+    clock_drift: float | None = option(
+        None,
+        "How far the clock had run ahead by the last record, having been right at the first.",
+        "s",
+    )
+    orientation: str | None = option(
+        None, "The way the head faced, if the file has it wrong.", choices=("up", "down")
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        chunks = self.chunks.get("time") if isinstance(self.chunks, Mapping) else self.chunks
+        if chunks == -1:
+            chunks = np.iinfo(np.int32).max
+        if chunks not in (None, "auto"):
+            chunks = Rule("", "time steps", int, positive=True).check("chunks", chunks)
+        object.__setattr__(self, "chunks", None if chunks == "auto" else chunks)
+
+
+@takes(OpenOptions)
+def open(source: Paths, **options: Any) -> xr.Dataset:
+    """Open an instrument's files as one lazy Dataset of the data model.
+
+    The format is told from the content. Nothing is written beside the input.
+
+    Parameters
+    ----------
+    source : path, glob or list of them
+        The files of one deployment, in any order.
+    {options}
+
+    Returns
+    -------
+    xarray.Dataset
+        Dimensions (time, bin, beam), with velocities in m s-1 in the axes that were recorded.
+        ``attrs["streams"]`` names the other streams.
+
+    Raises
+    ------
+    XtidalError
+        If a file cannot be read. Damage that can be stepped over gives an `XtidalWarning`.
+    """
+    return next(iter(open_streams(source, OpenOptions(**options), only_one=True).values()))
+
+
+def open_streams(
+    source: Paths, options: OpenOptions, *, only_one: bool = False
+) -> dict[str, xr.Dataset]:
+    """Return the streams of a deployment by name, the main one first."""
+    notes = Notes("open")
+    files = [_read(path, options.chunks, notes) for path in expand(source)]
+    streams = files[0] if len(files) == 1 else join(files, notes)
+    names = list(streams)
+    if options.stream is not None and options.stream not in streams:
+        raise XtidalError(
+            f"There is no stream {options.stream!r}; the streams are {', '.join(names)}."
+            f"{suggestion(options.stream, names)}"
+        )
+    if only_one and options.stream is None and f"{names[0]}_2" in streams:
+        notes.add(
+            f"The set-up changes, and only the longest stream, {names[0]!r}, was opened. Choose "
+            f"another with stream=: {', '.join(names[1:])}."
+        )
+    wanted = [options.stream] if options.stream else names[:1] if only_one else names
+    stamps = [ds["time"].values[[0, -1]] for ds in streams.values() if "time" in ds.dims]
+    period = (np.min(stamps), np.max(stamps)) if stamps else None
+    opened = {}
+    for name in wanted:
+        ds = _with_facts(streams[name], options, period)
+        if "xtidal_product" not in ds.attrs or options.as_attributes() or len(files) > 1:
+            ds = ds.assign_attrs(stream=name, streams=" ".join(names))
+            title = ds.attrs.get("title", "") if "xtidal_product" in ds.attrs else ""
+            ds = finish(ds, product_of(ds), notes, options.as_attributes(), title=title)
+        opened[name] = ds
+    return opened
+
+
+def expand(source: Paths) -> list[Path]:
+    """Return the files that a path, a glob or a list of them stands for."""
+    items = [source] if isinstance(source, str | os.PathLike) else source
+    if not isinstance(items, Iterable):
+        raise XtidalError(f"source must be a path, a glob or a list of them, not {source!r}.")
+    paths: list[Path] = []
+    for item in items:
+        if not isinstance(item, str | os.PathLike):
+            raise XtidalError(f"source must hold paths, not values of type {type(item).__name__}.")
+        path = Path(item).expanduser()
+        if os.path.lexists(path) or not glob.has_magic(str(path)):
+            paths.append(path)
+        elif matches := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207
+            paths += map(Path, matches)
+        else:
+            raise XtidalError(f"No file matches {path}.")
+    if not paths:
+        raise XtidalError("The list of files to open is empty.")
+    return list(dict.fromkeys(paths))
+
+
+def _read(path: Path, chunk: int | None, notes: Notes) -> dict[str, xr.Dataset]:
+    source = Source(path, chunk)
+    found = detect(source)
+    origin = {"source_format": found.name, "source_files": path.name}
+    try:
+        streams = found.read(source, notes)
+        return {
+            name: _lazy(_checked(ds, notes, main=place == 0), chunk).pipe(_with_origin, origin)
+            for place, (name, ds) in enumerate(streams.items())
+        }
+    except XtidalError as error:
+        if path.name in str(error):
+            raise
+        raise XtidalError(f"{path}: {error}") from error
+
+
+def _checked(ds: xr.Dataset, notes: Notes, main: bool) -> xr.Dataset:
+    if product_of(ds) != "measurements":
+        return ds
+    # Such streams as bottom track hold no currents, but are in the data model's names already.
+    if has_currents(ds) or (main and "Conventions" in ds.attrs) or "time" not in ds.dims:
+        return conform(ds, notes)
+    return with_sound_time(ds, notes)
+
+
+def _lazy(ds: xr.Dataset, chunk: int | None) -> xr.Dataset:
+    if "time" not in ds.dims:
+        return ds
+    if not is_lazy(ds):
+        return chunked(ds, chunk)
+    length = next(v.chunksizes["time"][0] for v in ds.variables.values() if v.chunks)
+    eager = [name for name, v in ds.data_vars.items() if not v.chunks]
+    return ds.assign(chunked(ds[[*eager, "time"]], length).data_vars)
+
+
+def _with_origin(ds: xr.Dataset, origin: dict[str, str]) -> xr.Dataset:
+    return ds.assign_attrs(origin | ds.attrs)
+
+
+def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Any) -> xr.Dataset:
+    ds = ds.copy()
+    for name in ("latitude", "longitude"):
+        if (value := getattr(options, name)) is not None:
+            ds.coords[name] = value
+    if options.orientation is not None:
+        _check_turnable(ds, options.orientation)
+        ds.attrs["orientation"] = options.orientation
+    if options.instrument_height is not None:
+        if "z" in ds.coords and "range" not in ds.coords:
+            raise XtidalError("The file gives heights above the seabed; drop instrument_height.")
+        ds.attrs["instrument_height"] = options.instrument_height
+    height = ds.attrs.get("instrument_height")
+    if height is not None and ("z" not in ds.coords or options.instrument_height is not None):
+        if "range" in ds.coords:
+            sign = -1 if ds.attrs.get("orientation") == "down" else 1
+            ds.coords["z"] = ("bin", height + sign * ds["range"].values)
+        elif "bin" not in ds.dims and has_currents(ds):
+            ds.coords["z"] = height
+    if options.utc_offset or options.clock_drift:
+        ds = _on_utc(ds, options.utc_offset or 0, options.clock_drift or 0, period)
+    return ds
+
+
+def _check_turnable(ds: xr.Dataset, orientation: str) -> None:
+    recorded = ds.attrs.get("orientation", orientation)
+    if recorded != orientation and ds.attrs.get("recorded_axes") in ("ship", "earth"):
+        raise XtidalError(
+            f"orientation={orientation!r} cannot be applied: the instrument has already rotated "
+            f"its velocities as a head that faces {recorded}."
+        )
+
+
+def _on_utc(ds: xr.Dataset, utc_offset: float, drift: float, period: Any) -> xr.Dataset:
+    shift = duration(utc_offset * HOUR)
+    if drift:
+        span = seconds_since_start(np.array(period))[1]
+        if abs(drift) > 0.1 * span:
+            raise XtidalError(f"clock_drift is {drift:g} s, in a record of only {span:g} s.")
+        elapsed = (ds["time"].values - period[0]) / duration(span)
+        shift = shift + duration(drift * elapsed)
+    if "time_bounds" in ds:
+        ds["time_bounds"] = ds["time_bounds"].variable - xr.Variable(("time",) * shift.ndim, shift)
+    return ds.assign_coords(time=ds["time"].values - shift)

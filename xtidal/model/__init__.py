@@ -1,0 +1,1 @@
+"""The data model: variables, options, provenance and the arithmetic that all subjects share."""

@@ -1,0 +1,98 @@
+"""Arithmetic in which missing input gives missing output, without NumPy's warnings."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def ratio(top: Any, bottom: Any) -> Array:
+    """Return top / bottom, and NaN where bottom is 0."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(bottom == 0, np.nan, np.true_divide(top, bottom))
+
+
+def mean_where(values: Array, chosen: Any = True, axis: int = 0) -> Array:
+    """Return the mean of the chosen finite values along an axis, summed in float64."""
+    use = chosen & np.isfinite(values)
+    return ratio(np.where(use, values, 0).sum(axis, dtype=np.float64), use.sum(axis))
+
+
+def max_where(values: Array, chosen: Any = True, axis: int = 0) -> Array:
+    """Return the largest of the chosen values along an axis."""
+    return np.fmax.reduce(np.where(chosen, values, np.nan), axis=axis, initial=np.nan)
+
+
+def deviation_where(values: Array, chosen: Any = True) -> Array:
+    """Return the sample standard deviation (divisor N - 1) of the chosen values along axis 0."""
+    use = chosen & np.isfinite(values)
+    squares = np.where(use, values - mean_where(values, use), 0) ** 2
+    return np.sqrt(ratio(squares.sum(0), np.maximum(use.sum(0) - 1, 0)))
+
+
+def quantiles_where(values: Array, chosen: Any, shares: Array) -> Array:
+    """Return quantiles (share, column) of the chosen values of a (row, column) array.
+
+    The i-th smallest of N values stands at the share i / (N + 1).
+    """
+    ordered = np.ascontiguousarray(np.where(chosen, values, np.nan).T)
+    ordered.sort(axis=1)
+    count = np.isfinite(ordered).sum(1)[:, None]
+    place = np.clip(shares * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    below = np.take_along_axis(ordered, np.floor(place).astype(int), 1)
+    above = np.take_along_axis(ordered, np.ceil(place).astype(int), 1)
+    return (below + (above - below) * (place % 1)).T
+
+
+def median_where(values: Array, chosen: Any = True) -> Array:
+    """Return the median of the chosen values in each column of a (row, column) array."""
+    return quantiles_where(values, chosen, np.array([0.5]))[0]
+
+
+def runs(values: Array) -> tuple[Array, Array]:
+    """Return where each run of equal values starts, and where it stops (exclusive)."""
+    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+    edges = np.concatenate([[0], changes, [len(values)]]) if len(values) else np.zeros(1, int)
+    return edges[:-1], edges[1:]
+
+
+def fill_gaps(values: Array, position: Array, longest: float = np.inf) -> Array:
+    """Interpolate linearly over NaNs along the last axis; the ends are not extended.
+
+    A gap is filled when its valid neighbours are at most `longest` apart in `position`.
+    """
+    valid = np.isfinite(values)
+    if valid.all():
+        return values
+    size = values.shape[-1]
+    index = np.arange(size, dtype=np.int32)
+    before = np.maximum.accumulate(np.where(valid, index, -1), axis=-1)
+    after = np.minimum.accumulate(np.where(valid, index, size)[..., ::-1], axis=-1)[..., ::-1]
+    *rows, column = np.nonzero(~valid & (before >= 0) & (after < size))
+    left, right = before[*rows, column], after[*rows, column]
+    width = position[right] - position[left]
+    share = np.where(np.abs(width) <= longest, (position[column] - position[left]) / width, np.nan)
+    filled = values.copy()
+    filled[*rows, column] = values[*rows, left] * (1 - share) + values[*rows, right] * share
+    return filled
+
+
+def interpolate_rows(values: Array, grid: Array, targets: Array) -> Array:
+    """Interpolate each row of `values`, given on the ascending `grid`, to that row of `targets`.
+
+    `targets` has one row for each row of `values`, or one for all. Outside the grid is NaN.
+    """
+    place = np.interp(targets, grid, np.arange(len(grid)), left=np.nan, right=np.nan)
+    outside = np.isnan(place)
+    place[outside] = 0
+    # Rounding must not make a target on a grid point depend on a missing neighbour.
+    place = place.round(6)
+    low, high = np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)
+    share = np.where(outside, np.nan, place - low).astype(values.dtype)
+    if len(targets) == 1:
+        below, above = values[:, low[0]], values[:, high[0]]
+    else:
+        below, above = np.take_along_axis(values, low, 1), np.take_along_axis(values, high, 1)
+    return below + (above - below) * share

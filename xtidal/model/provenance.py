@@ -1,0 +1,83 @@
+"""What a product is, and how it came to be."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.labels import labelled
+from xtidal.model.version import FORMAT_VERSION, __version__
+
+_TITLES = {
+    "measurements": "Measurements",
+    "qa": "Quality-assured measurements",
+    "stats": "Resource statistics",
+    "ops": "Turbine operation",
+}
+
+
+def product_of(ds: xr.Dataset) -> str:
+    """Return which of xtidal's products `ds` is; a Dataset from elsewhere is "measurements"."""
+    version = ds.attrs.get("xtidal_format_version", FORMAT_VERSION)
+    if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
+        raise XtidalError(
+            f"This Dataset has xtidal's format version {version}, but xtidal {__version__} knows "
+            f"versions up to {FORMAT_VERSION}. Upgrade xtidal."
+        )
+    return str(ds.attrs.get("xtidal_product", "measurements"))
+
+
+def finish(
+    ds: xr.Dataset,
+    product: str,
+    notes: Notes,
+    options: Mapping[str, Any],
+    *,
+    prefix: str = "",
+    title: str = "",
+) -> xr.Dataset:
+    """Label a result, record the call that made it, and raise its one warning.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        The result, with the attributes that it inherits.
+    product : str
+        What it is: stored as ``xtidal_product``.
+    notes : Notes
+        What was guessed or skipped; its stage names the call in ``history``.
+    options : mapping
+        The options used: each is stored as the attribute ``<prefix>_<name>``.
+    prefix : str, optional
+        By default the stage.
+    title : str, optional
+        Needed for products other than those of the main chain.
+    """
+    ds = labelled(ds, product)
+    prefix = prefix or notes.stage
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    arguments = ", ".join(f"{name}={np.asarray(v).tolist()!r}" for name, v in options.items())
+    history = f"{now} xtidal {__version__}: {notes.stage}({arguments})"
+    ds.attrs = {
+        **ds.attrs,
+        **{f"{prefix}_{name}": value for name, value in options.items()},
+        "Conventions": "CF-1.11",
+        "title": title or _TITLES[product],
+        "history": _with_lines(ds.attrs.get("history"), [history]),
+        "date_created": now,
+        "xtidal_version": __version__,
+        "xtidal_format_version": FORMAT_VERSION,
+        "xtidal_product": product,
+    }
+    if notes.lines:
+        lines = [f"{notes.stage}: {line}" for line in notes.lines]
+        ds.attrs["warnings"] = _with_lines(ds.attrs.get("warnings"), lines)
+    notes.warn()
+    return ds
+
+
+def _with_lines(earlier: object, lines: list[str]) -> str:
+    return "\n".join([str(earlier), *lines] if earlier else lines)

@@ -1,0 +1,155 @@
+"""The quality tests, on one block of samples."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xtidal.model.arrays import Array
+from xtidal.model.variables.measured import QA_SUSPICIONS, QA_TESTS
+from xtidal.qa.echo import beam_mean
+from xtidal.qa.options import QaOptions
+
+SOUND_SPEEDS = (1400.0, 1600.0)
+STUCK_SAMPLES = 5
+FLAG_TYPE, SUSPECT_TYPE = np.uint16, np.uint8
+FAILED = {name: FLAG_TYPE(1 << bit) for bit, name in enumerate(QA_TESTS)}
+SUSPECT = {name: SUSPECT_TYPE(1 << bit) for bit, name in enumerate(QA_SUSPICIONS)}
+
+
+def side_lobe_cutoff(distance: Any, beam_angle: Any, cell_size: float) -> Any:
+    """Return the thickness of the layer that side lobes spoil (Lentz et al. 2022), in metres.
+
+    It is distance (1 - cos angle) + 3/2 cell size, with the distance from head to boundary.
+    """
+    return distance * (1 - np.cos(np.radians(beam_angle))) + 1.5 * cell_size
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Flags and masks blocks of (time, bin) samples. A test runs if its input is passed.
+
+    Attributes
+    ----------
+    options : QaOptions
+        With `corr_min` filled in.
+    distance : array (bin)
+        From the head to each cell, vertically, in metres.
+    cell_flags : array (bin)
+        What each cell fails at all times.
+    extra_cut : float
+        Metres of `surface_bins` to cut beyond the side lobes.
+    from_beams : bool
+        Whether the beams were screened one by one and combined here, not by the instrument.
+    """
+
+    options: QaOptions
+    distance: Array
+    cell_flags: Array
+    extra_cut: float
+    from_beams: bool
+
+    def __call__(self, east: Array, north: Array, **others: Array) -> list[Array]:
+        """Return the flags, then east, north and, where passed, up and the error velocity."""
+        velocities = [east, north, *(others[n] for n in ("up", "error_velocity") if n in others)]
+        speed = np.sqrt(east * east + north * north)
+        flags = self._signal_flags(others, east.shape) | others.get("qa_flags", FLAG_TYPE(0))
+        flags |= (~np.isfinite(speed) & (flags == 0)) * FAILED["missing"]
+        flags |= self._time_flags(others, len(east))[:, None] | self.cell_flags
+        for name, failed in self._cell_tests(speed, others).items():
+            flags |= failed * FAILED[name]
+        rejected = flags != 0
+        return [flags, *(np.where(rejected, np.nan, values) for values in velocities)]
+
+    def _signal_flags(self, inputs: dict[str, Array], shape: tuple[int, ...]) -> Array:
+        options, flags = self.options, np.zeros(shape, FLAG_TYPE)
+        if (correlation := inputs.get("correlation")) is not None:
+            weak = beam_mean(correlation) < (options.corr_min or 0)
+            if self.from_beams:
+                weak |= _too_few_beams(correlation, options.corr_min)
+            flags |= weak * FAILED["correlation"]
+        if (good := inputs.get("percent_good")) is not None:
+            if self.from_beams:
+                scarce = _too_few_beams(good, options.percent_good_min)
+            else:
+                # Outside beam axes, RDI's four values are three-beam solutions, rejected ones,
+                # those with two bad beams, and four-beam solutions.
+                solved = good[..., 0].astype(np.float32) + good[..., -1] if good.ndim > 2 else good
+                scarce = solved < (options.percent_good_min or 0)
+            flags |= scarce * FAILED["percent_good"]
+        return flags
+
+    def _time_flags(self, inputs: dict[str, Array], steps: int) -> Array:
+        flags = np.zeros(steps, FLAG_TYPE)
+        if "out_of_water" in inputs:
+            flags |= inputs["out_of_water"] * FAILED["out_of_water"]
+        if "tilt" in inputs:
+            flags |= (inputs["tilt"] > self.options.tilt_max) * FAILED["tilt"]
+        if "overturned" in inputs:
+            flags |= (inputs["overturned"] != 0) * FAILED["tilt"]
+        if (sound := inputs.get("sound_speed")) is not None:
+            flags |= ((sound < SOUND_SPEEDS[0]) | (sound > SOUND_SPEEDS[1])) * FAILED["sound_speed"]
+        return flags
+
+    def _cell_tests(self, speed: Array, inputs: dict[str, Array]) -> dict[str, Array]:
+        options = self.options
+        failed = {"speed": speed > options.speed_max}
+        if "boundary" in inputs:
+            clearance = inputs["boundary"][:, None] - self.distance
+            cutoff = inputs["cutoff"][:, None] if "cutoff" in inputs else 0
+            failed["beyond_boundary"] = clearance < 0
+            failed["side_lobe"] = (clearance < cutoff) & ~failed["beyond_boundary"]
+            if self.extra_cut:
+                failed["surface_bins"] = (clearance >= cutoff) & (
+                    clearance < cutoff + self.extra_cut
+                )
+        if options.intens_min is not None and "echo_intensity" in inputs:
+            failed["echo_intensity"] = beam_mean(inputs["echo_intensity"]) < options.intens_min
+        if options.echo_rise_max is not None and "echo_intensity" in inputs:
+            failed["echo_rise"] = rising_beams(inputs["echo_intensity"], options.echo_rise_max) > 1
+        if options.error_max is not None and "error_velocity" in inputs:
+            failed["error_velocity"] = np.abs(inputs["error_velocity"]) > options.error_max
+        if options.speed_step_max is not None:
+            step = np.abs(np.diff(speed, axis=1, prepend=speed[:, :1]))
+            failed["speed_step"] = step > options.speed_step_max
+        return failed
+
+
+def _too_few_beams(values: Array, floor: Any) -> Array:
+    good = (values >= floor).view(np.uint8)
+    return sum(good[..., beam] for beam in range(values.shape[2])) < 3
+
+
+def rising_beams(echo: Array, limit: float) -> Array:
+    """Return in how many beams the echo rises by more than `limit` from the cell before."""
+    echo = np.atleast_3d(echo).astype(np.float32)
+    return (np.diff(echo, axis=1, prepend=echo[:, :1]) > limit).sum(axis=2)
+
+
+def suspicions(options: QaOptions, east: Array, **inputs: Array) -> list[Array]:
+    """Return the doubts about those (time, bin) samples that were kept."""
+    doubts = {"stuck": inputs["stuck"]}
+    if "tilt" in inputs:
+        doubts["tilt"] = (inputs["tilt"] > options.tilt_suspect)[:, None]
+    if "depth_unknown" in inputs:
+        doubts["depth_unknown"] = inputs["depth_unknown"][:, None]
+    if "up" in inputs:
+        doubts["vertical_velocity"] = np.abs(inputs["up"]) > options.up_suspect
+    if "error_velocity" in inputs:
+        doubts["three_beam"] = np.isnan(inputs["error_velocity"])
+    if options.echo_rise_max is not None and "echo_intensity" in inputs:
+        doubts["echo_rise"] = rising_beams(inputs["echo_intensity"], options.echo_rise_max) == 1
+    flags = np.zeros(east.shape, SUSPECT_TYPE)
+    for name, doubt in doubts.items():
+        flags |= doubt * SUSPECT[name]
+    return [flags * np.isfinite(east)]
+
+
+def stuck(east: Array, north: Array) -> Array:
+    """Mark each sample that ends a run of `STUCK_SAMPLES` identical (east, north) pairs."""
+    repeats = np.zeros(east.shape, bool)
+    repeats[1:] = (east[1:] == east[:-1]) & (north[1:] == north[:-1])
+    marked = repeats.copy()
+    for lag in range(1, STUCK_SAMPLES - 1):
+        marked[lag:] &= repeats[:-lag]
+    return marked

@@ -1,0 +1,288 @@
+"""Where the head is between seabed and surface, and when it is out of the water."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from xtidal.frames.attitude import total_tilt
+from xtidal.model.arrays import Array
+from xtidal.model.constants import GRAVITY, SEAWATER_DENSITY, STANDARD_ATMOSPHERE_DBAR
+from xtidal.model.errors import Notes, XtidalError
+from xtidal.qa.echo import echo_distance
+from xtidal.qa.options import QaOptions
+
+AIR, GIVEN_DEPTH = "_air_pressure", "_water_depth"
+_BAROMETRIC = (5.0, 12.0)
+_ECHO_FOUND_SHARE = 0.7
+_LEAST_MARGIN = 2.0
+_GAUGE, _ABSOLUTE = "sea_water_pressure_due_to_sea_water", "sea_water_pressure"
+
+
+def depth_from_pressure(pressure: xr.Variable) -> xr.Variable:
+    """Return the depth in metres, 1e4 P / (rho g), under a sea pressure P in dbar."""
+    return pressure * (1e4 / (SEAWATER_DENSITY * GRAVITY))
+
+
+def cell_size(ds: xr.Dataset) -> float:
+    """Return the height of a cell in metres, or NaN if nothing tells it."""
+    if "cell_size" in ds.attrs:
+        return float(ds.attrs["cell_size"])
+    for name in ("range", "z", "z_surface"):
+        if name in ds.coords and ds[name].size > 1:
+            return float(np.median(np.abs(np.diff(ds[name].values))))
+    return np.nan
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Choices about depth that hold for a whole record, and are made from a sample of it.
+
+    Attributes
+    ----------
+    source : str
+        "pressure", "record", "user", "echo" or "none".
+    facing_down : bool
+    head_height : float or None
+        Metres above the seabed, if the head is fixed there.
+    pressure_zero : float
+        What to take from the pressure besides the air's, dbar.
+    echo_span : tuple of float, or None
+        The distances between which a boundary echo is believed; None if it is not used.
+    range_factor : float
+        From a cell's range to its vertical distance: cos(tilt) for bins that are not mapped.
+    least_immersion : float or None
+        The depth above which a sample is out of the water; None if that cannot be told.
+    """
+
+    source: str
+    facing_down: bool
+    head_height: float | None
+    pressure_zero: float = 0.0
+    echo_span: tuple[float, float] | None = None
+    range_factor: float = 1.0
+    least_immersion: float | None = None
+
+    def apply(self, ds: xr.Dataset) -> xr.Dataset:
+        """Return `ds` with the depths and heights that can be known."""
+        found = self._facing_down(ds) if self.facing_down else self._facing_up(ds)
+        ds = ds.drop_vars([AIR, GIVEN_DEPTH], errors="ignore")
+        for name, values in found.items():
+            if values is not None:
+                steps = {"time": ds.sizes["time"]}
+                ds[name] = values.astype(np.float32).set_dims(steps).to_base_variable()
+                ds[name].attrs = {}
+        placed = "z" in ds.coords and (self.range_factor == 1 or "qa_flags" in ds)
+        if "range" in ds.coords and self.head_height is not None and not placed:
+            sign = -1 if self.facing_down else 1
+            ds.coords["z"] = self.head_height + sign * self.range_factor * ds["range"].variable
+        return ds
+
+    def _facing_up(self, ds: xr.Dataset) -> dict[str, xr.Variable | None]:
+        head = self.head_height or 0.0
+        sensor = self._echo(ds) if self.source == "echo" else self._measured_depth(ds)
+        water = self._stated_water_depth(ds)
+        if water is None and sensor is not None and self.head_height is not None:
+            water = sensor + head
+        if sensor is None and water is not None and "range" in ds.coords:
+            sensor = water - head
+        return {"sensor_depth": sensor, "water_depth": water}
+
+    def _facing_down(self, ds: xr.Dataset) -> dict[str, xr.Variable | None]:
+        sensor, water = self._measured_depth(ds), self._stated_water_depth(ds)
+        height = ds.variables.get("sensor_height")
+        if self.head_height is not None:
+            height = xr.Variable((), self.head_height)
+        elif "bottom_range" in ds and self.source != "echo":
+            ranges = ds["bottom_range"].variable
+            beams = [dim for dim in ranges.dims if dim != "time"]
+            found = ranges.count(beams)
+            height = ranges.sum(beams) / found.where(found > 0)
+        elif self.echo_span is not None:
+            height = self._echo(ds)
+        if sensor is None and water is not None and height is not None:
+            sensor = water - height
+        if sensor is None:
+            sensor = xr.Variable((), float(ds.attrs.get("configured_sensor_depth", 0)))
+        if height is None and water is not None:
+            height = water - sensor
+        if water is None and height is not None:
+            water = sensor + height
+        moving = height if self.head_height is None else None
+        return {"sensor_depth": sensor, "water_depth": water, "sensor_height": moving}
+
+    def _measured_depth(self, ds: xr.Dataset) -> xr.Variable | None:
+        if self.source == "pressure":
+            air = ds.variables.get(AIR, 0.0)
+            return depth_from_pressure(ds["pressure"].variable - self.pressure_zero - air)
+        return ds.variables.get("sensor_depth") if self.source == "record" else None
+
+    def _stated_water_depth(self, ds: xr.Dataset) -> xr.Variable | None:
+        if GIVEN_DEPTH in ds and (self.source == "user" or self.facing_down):
+            return ds[GIVEN_DEPTH].variable
+        return ds.variables.get("water_depth") if self.source == "record" else None
+
+    def _echo(self, ds: xr.Dataset) -> xr.Variable | None:
+        distance = echo_distance(ds)
+        if distance is None or self.echo_span is None:
+            return None
+        return distance.where((distance >= self.echo_span[0]) & (distance <= self.echo_span[1]))
+
+
+def immersion(ds: xr.Dataset) -> xr.DataArray | None:
+    """Return the depth series that shows whether the head is in the water."""
+    return next((ds[name] for name in ("sensor_depth", "water_depth") if name in ds), None)
+
+
+def place(sample: xr.Dataset, options: QaOptions, notes: Notes) -> Placement:
+    """Choose the source of depth and what goes with it, from a sample of the record."""
+    facing_down = sample.attrs.get("orientation") == "down"
+    echo = _boundary_echo(sample)
+    source = _source(sample, options, echo is not None, notes)
+    head = _head_height(sample, facing_down, source, notes)
+    placement = Placement(source, facing_down, head, range_factor=_range_factor(sample, notes))
+    if source == "pressure":
+        placement = replace(placement, pressure_zero=_pressure_zero(sample, options, notes))
+    seabed_known = head is not None or {"bottom_range", "sensor_height", GIVEN_DEPTH} & set(sample)
+    if echo is not None and (source == "echo" or (facing_down and not seabed_known)):
+        placement = replace(placement, echo_span=_plausible_span(echo))
+        notes.add(
+            f"The {'seabed' if facing_down else 'surface'} was found in the echo, about "
+            f"{np.median(echo):.1f} m from the head; it is good to about half a cell."
+        )
+    placed = placement.apply(sample)
+    if source in ("pressure", "record", "user"):
+        placement = replace(placement, least_immersion=_least_immersion(placed, placement, options))
+        if echo is not None and not facing_down and "sensor_depth" in placed:
+            _compare_with_echo(placed, float(np.median(echo)), source, notes)
+    if source == "pressure" and float(placed["sensor_depth"].median()) < -2:
+        raise XtidalError(
+            f"The pressure puts the head {-float(placed['sensor_depth'].median()):.1f} m above the "
+            "surface. Check air_pressure and pressure_offset, or choose another depth_source."
+        )
+    if facing_down and source == "none":
+        depth = sample.attrs.get("configured_sensor_depth", 0)
+        notes.add(f"With no pressure, the head was taken to be {depth:g} m below the surface.")
+    if "water_depth" not in placed and "bin" in placed.dims and "z_surface" not in placed.coords:
+        notes.add(
+            "The water depth is unknown, so no cells were cut at the boundary. Give water_depth."
+        )
+    return placement
+
+
+def _source(sample: xr.Dataset, options: QaOptions, has_echo: bool, notes: Notes) -> str:
+    def holds(name: str) -> bool:
+        return name in sample and bool((sample[name].fillna(0) != 0).any())
+
+    available = {
+        "pressure": holds("pressure"),
+        "user": GIVEN_DEPTH in sample,
+        "record": holds("water_depth") or holds("sensor_depth"),
+        "echo": has_echo,
+    }
+    corrected = AIR in sample or options.pressure_offset != 0
+    if options.depth_source != "auto":
+        source = options.depth_source
+        if not available[source]:
+            raise XtidalError(f"depth_source is {source!r}, but no depth can be had from there.")
+    elif available["record"] and not available["user"] and not corrected:
+        # A depth that came with the record has had its corrections.
+        source = "record"
+    else:
+        source = next((name for name, present in available.items() if present), "none")
+    if available["user"] and source != "user" and sample.attrs.get("orientation") != "down":
+        notes.add(f"Depth comes from the {source}; to use water_depth, set depth_source='user'.")
+    if corrected and source != "pressure":
+        notes.add("air_pressure and pressure_offset were not used: depth is not from pressure.")
+    return source
+
+
+def _head_height(sample: xr.Dataset, facing_down: bool, source: str, notes: Notes) -> float | None:
+    if "instrument_height" in sample.attrs:
+        return float(sample.attrs["instrument_height"])
+    if "z" in sample.coords and "range" in sample.coords:
+        sign = -1 if facing_down else 1
+        return float((sample["z"] - sign * sample["range"]).mean())
+    if "z" in sample.coords and "bin" not in sample.dims and source == "pressure":
+        return float(sample["z"])
+    stated = source == "user" or (source == "record" and "water_depth" in sample)
+    needed = "range" in sample.coords or ("z" in sample.coords and source != "none" and not stated)
+    if facing_down or not needed:
+        return None
+    notes.add("The head was taken to be on the seabed. Give instrument_height when opening.")
+    return 0.0
+
+
+def _range_factor(sample: xr.Dataset, notes: Notes) -> float:
+    if sample.attrs.get("bin_mapped", 1) or not {"pitch", "roll", "range"} <= set(sample.variables):
+        return 1.0
+    tilt = float(np.nan_to_num(total_tilt(sample["pitch"], sample["roll"]).median()))
+    factor = float(np.cos(np.radians(tilt)))
+    if (1 - factor) * float(sample["range"].max()) > 0.1 * cell_size(sample):
+        notes.add(
+            f"The bins are not mapped and the head is tilted {tilt:.1f} degrees: heights are the "
+            "range times its cosine, and each cell mixes beams from different heights."
+        )
+    return factor
+
+
+def _pressure_zero(sample: xr.Dataset, options: QaOptions, notes: Notes) -> float:
+    """Return the constant to subtract, so that the atmosphere is removed exactly once."""
+    kind = sample["pressure"].attrs.get("standard_name")
+    air = float(sample[AIR].median()) if AIR in sample else 0.0
+    if abs(air) > _BAROMETRIC[1]:
+        raise XtidalError(
+            f"air_pressure is {air:g} dbar; one atmosphere is 10.13 dbar, or 1013 hPa."
+        )
+    barometric = air > _BAROMETRIC[0]
+    if kind == _GAUGE and barometric:
+        notes.add(
+            "The sensor reads relative to one atmosphere, so only air_pressure's departure from "
+            f"{STANDARD_ATMOSPHERE_DBAR} dbar was removed. If it reads more, give pressure_offset."
+        )
+        return options.pressure_offset - STANDARD_ATMOSPHERE_DBAR
+    if kind == _ABSOLUTE and not barometric:
+        notes.add("The pressure is absolute; a standard atmosphere was removed. Give air_pressure.")
+        return options.pressure_offset + STANDARD_ATMOSPHERE_DBAR
+    return options.pressure_offset
+
+
+def _boundary_echo(sample: xr.Dataset) -> Array | None:
+    """Return the distances of the boundary echo, if most profiles show one."""
+    distance = echo_distance(sample)
+    if distance is None or np.isfinite(distance.values).mean() < _ECHO_FOUND_SHARE:
+        return None
+    return distance.values[np.isfinite(distance.values)]
+
+
+def _plausible_span(depths: Array) -> tuple[float, float]:
+    """Widen the depths that a sample shows by their own range, for the tides that it missed."""
+    low, high = np.percentile(depths, [5, 95])
+    margin = max(high - low, _LEAST_MARGIN)
+    return float(low - margin), float(high + margin)
+
+
+def _least_immersion(placed: xr.Dataset, placement: Placement, options: QaOptions) -> float | None:
+    series = immersion(placed)
+    if series is None or series.isnull().all():
+        return None
+    depths = series.values[np.isfinite(series.values)]
+    usual = np.percentile(depths, 90)
+    if placement.source == "user" and np.ptp(depths) == 0:
+        return None
+    # Under a hull or a float, the pressure is the same in the water and out of it.
+    if (placement.facing_down or "bin" not in placed.dims) and usual < 2 * options.immersion_min:
+        return None
+    on_station = depths[depths > max(options.immersion_min, usual / 4)]
+    # Far above its usual depth, the head is being lowered or raised.
+    lowest = _plausible_span(on_station)[0] if len(on_station) else 0.0
+    return max(options.immersion_min, lowest) if options.immersion_min else -np.inf
+
+
+def _compare_with_echo(placed: xr.Dataset, echo: float, source: str, notes: Notes) -> None:
+    depth = float(placed["sensor_depth"].median())
+    if abs(depth - echo) > max(1.5 * cell_size(placed), 0.1 * depth):
+        notes.add(
+            f"By the {source}, the surface is {depth:.1f} m above the head, but there is a strong "
+            f"echo at {echo:.1f} m. Check the depth, or set depth_source='echo'."
+        )

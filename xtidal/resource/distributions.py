@@ -1,0 +1,81 @@
+"""Distributions of speed, direction and power density, in classes centred on whole multiples."""
+
+import numpy as np
+import xarray as xr
+
+from xtidal.model.arrays import Array, ratio
+from xtidal.model.errors import XtidalError
+from xtidal.resource.currents import power_density
+
+MAX_CLASSES = 100_000_000
+
+
+def class_of(values: Array, width: float) -> Array:
+    """Return the number of the class whose centre, a multiple of `width`, is nearest."""
+    return np.floor(values / width + 0.5).astype(np.int64)
+
+
+def signed_class_of(signed: Array, width: float) -> Array:
+    """Return the class of the speed with its sign, so that ebb and flood fold exactly."""
+    number = class_of(np.abs(signed), width)
+    return np.where(signed < 0, -number, number)
+
+
+def fold(by_velocity: Array) -> Array:
+    """Add the classes of equal speed, along axis 0."""
+    middle = len(by_velocity) // 2
+    by_speed = by_velocity[middle:].copy()
+    by_speed[1:] += by_velocity[:middle][::-1]
+    return by_speed
+
+
+def classes(name: str, numbers: Array, width: float, low: float = -np.inf) -> xr.Dataset:
+    """Return a coordinate of class centres, with its bounds."""
+    bounds = np.maximum((numbers[:, None] + [-0.5, 0.5]) * width, low).round(10)
+    return xr.Dataset(
+        {f"{name}_bounds": ((name, "bounds"), bounds)}, {name: (numbers * width).round(10)}
+    )
+
+
+def distributions(
+    signed: Array, direction: Array, rho: float, widths: tuple[float, float, float]
+) -> xr.Dataset:
+    """Return each cell's distributions, as probabilities that sum to 1.
+
+    `signed` (m s-1) and `direction` (degrees) are (time, bin). `widths` are those of the classes
+    of speed, direction and power density (kW m-2).
+    """
+    speed_width, direction_width, power_width = widths
+    valid = np.isfinite(signed)
+    cells, total = signed.shape[1], valid.sum(0)
+    cell = np.broadcast_to(np.arange(cells), signed.shape)[valid]
+    values = signed[valid]
+    velocity = signed_class_of(values, speed_width)
+    top, sectors = int(np.abs(velocity).max(initial=0)), round(360 / direction_width)
+    power = class_of(power_density(values, rho), power_width)
+    powers = int(power.max(initial=0)) + 1
+    if max((2 * top + 1) * sectors, powers) * cells > MAX_CLASSES:
+        raise XtidalError(
+            f"Speeds up to {np.abs(values).max():g} m/s make too many classes. Check the units, "
+            "or widen hist_ds, hist_dd and hist_dp."
+        )
+    sector = class_of(direction[valid], direction_width) % sectors
+    joint = np.bincount(
+        ((velocity + top) * sectors + sector) * cells + cell,
+        minlength=(2 * top + 1) * sectors * cells,
+    ).reshape(-1, sectors, cells)
+    by_power = np.bincount(power * cells + cell, minlength=powers * cells).reshape(-1, cells)
+    by_velocity = joint.sum(1)
+    probabilities = {
+        "joint_probability": (("velocity_bin", "direction_bin", "bin"), ratio(joint, total)),
+        "velocity_probability": (("velocity_bin", "bin"), ratio(by_velocity, total)),
+        "speed_probability": (("speed_bin", "bin"), ratio(fold(by_velocity), total)),
+        "power_density_probability": (("power_density_bin", "bin"), ratio(by_power, total)),
+    }
+    coordinates = [
+        classes("velocity_bin", np.arange(-top, top + 1), speed_width),
+        classes("speed_bin", np.arange(top + 1), speed_width, low=0),
+        classes("direction_bin", np.arange(sectors), direction_width),
+        classes("power_density_bin", np.arange(powers), power_width, low=0),
+    ]
+    return xr.merge(coordinates, compat="override", join="exact").assign(probabilities)

@@ -1,0 +1,1 @@
+"""Synthetic deployments with known answers, for the demo, the tests and the benchmarks."""

@@ -1,0 +1,1 @@
+"""Turbines and what they would generate."""

@@ -1,0 +1,261 @@
+"""`ops`: what a turbine would have generated during the record."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.frames.axis import flood_axis, signed_speed
+from xtidal.io.conform import conform
+from xtidal.model.arrays import Array, max_where, mean_where, ratio
+from xtidal.model.constants import DAY, HOURS_PER_YEAR
+from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.provenance import finish, product_of
+from xtidal.model.variables.entry import METHODS
+from xtidal.resource import currents
+from xtidal.resource.distributions import distributions, fold, signed_class_of
+from xtidal.resource.ensembles import record_span
+from xtidal.resource.statistics import stats
+from xtidal.turbine.machine import (
+    Turbine,
+    electrical_power,
+    hub_distance,
+    operating_speeds,
+    swept_area,
+)
+from xtidal.turbine.operating import operating_windows, region_changes, regions
+from xtidal.turbine.site import RotorFlow, cell_heights, rotor_flow, series
+from xtidal.turbine.yaw import alignment, best_bearing
+
+# An estimate that can be made only now and then, say at high water, has a biased mean.
+MIN_ESTIMATE_COVERAGE = 0.9
+REPRESENTATIVE_DAYS, SETTLED_DAYS = 29, 90
+_BY_METHOD = ("time", "method")
+
+
+def ops(ds: xr.Dataset, turbine: Turbine) -> xr.Dataset:
+    """Work out a turbine's power and operation over the record.
+
+    Earlier products go through `qa` and `stats` with their defaults first, with heights from the
+    turbine's reference.
+
+    Parameters
+    ----------
+    turbine : Turbine
+        The turbine and its place in the water.
+
+    Returns
+    -------
+    xarray.Dataset
+        Power (MW) and annual energy (GWh a year, before losses) along ``method``: hub, log, power,
+        const, tangent, linear, data. Pick one with ``sel(estimate="hub")``. An estimate that cannot
+        be made is NaN. Windows, regions and flags follow the hub estimate.
+        ``attrs["annual_energy_rating"]`` says whether the record is long enough for a year.
+    """
+    if not isinstance(turbine, Turbine):
+        raise XtidalError(f"ops needs an xtidal.Turbine, not {type(turbine).__name__}.")
+    notes = Notes("ops")
+    ds = ensembles_for(ds, turbine, notes)
+    rho, step = float(ds.attrs["stats_rho"]), float(ds.attrs["stats_t_ens"])
+    flow = rotor_flow(ds, turbine, notes)
+    signed, result = _at_hub(flow, ds, rho)
+    rotor_bearing = bearing_of(turbine, flow, float(ds.attrs["flood_heading"]), rho)
+    inflow = np.cbrt(flow.cubed) * alignment(flow.direction, rotor_bearing)[:, None]
+    power = electrical_power(turbine, inflow, rho)
+    cut_in, rated_speed = operating_speeds(turbine)
+    rated_power = float(electrical_power(turbine, np.array(rated_speed), rho))
+    region = regions(inflow, power, rated_speed)
+    span = record_span(ds["time"].values, np.isfinite(flow.speed), step)
+    result.update(operating_windows(ds["time"].values, power[:, 0], step))
+    result = result.assign(
+        _generation(power, region, rated_power, notes)
+        | _energy_shares(
+            power, signed, float(ds.attrs["stats_hist_ds"]), result.sizes["velocity_bin"]
+        )
+        | _placement(flow, ds, turbine, notes)
+        | _profiles(flow, ds)
+        | span
+    ).assign(
+        rotor_speed_cubed=(_BY_METHOD, flow.cubed),
+        power=(_BY_METHOD, power),
+        region=("time", region[:, 0]),
+        region_change=("change", region_changes(region[:, 0])),
+        too_slow=_too_slow(inflow[:, 0], cut_in, notes),
+        rotor_bearing=rotor_bearing,
+        rated_power=rated_power,
+        cut_in_speed=cut_in,
+        rated_speed=rated_speed,
+        swept_area=swept_area(turbine),
+    )
+    kept = ["time", "time_bounds", "water_depth", "latitude", "longitude", "bin", "z", "z_surface"]
+    result.update({name: ds.variables[name] for name in kept if name in ds.variables})
+    result = result.set_coords([name for name in kept if name in ds.coords])
+    # `method` is also a keyword of `sel`, which would silently select nothing; hence the twin.
+    result = result.assign_coords(method=list(METHODS), estimate=("method", list(METHODS)))
+    rating = _rating(np.isfinite(flow.speed).sum() * step / DAY, notes)
+    result.attrs = ds.attrs | {"annual_energy_rating": rating}
+    return finish(result, "ops", notes, turbine.as_attributes(), prefix="turbine")
+
+
+def ensembles_for(ds: xr.Dataset, turbine: Turbine, notes: Notes) -> xr.Dataset:
+    """Return the statistics to work from, loaded and with ascending cells."""
+    if product_of(ds) != "stats":
+        ds = stats(ds, ref=turbine.reference)
+    ds = conform(ds, notes)
+    heights = cell_heights(ds)
+    if heights is not None and heights[0] > heights[-1]:
+        ds = ds.isel(bin=slice(None, None, -1))
+    return ds.compute()
+
+
+def bearing_of(turbine: Turbine, flow: RotorFlow, flood_heading: float, rho: float) -> float:
+    """Return the bearing of the rotor's axis in degrees, or NaN if it follows the flow."""
+    if turbine.yaw != "optimal":
+        return np.nan if turbine.yaw == "passive" else turbine.yaw
+    axis = float(flood_axis(*_hub_components(flow), flood_heading)[0])
+    return best_bearing(turbine, flow.speed, flow.direction, axis, rho)
+
+
+def _hub_components(flow: RotorFlow) -> tuple[Array, Array]:
+    angle = np.radians(flow.direction)
+    return (flow.speed * np.sin(angle))[:, None], (flow.speed * np.cos(angle))[:, None]
+
+
+def _at_hub(flow: RotorFlow, ds: xr.Dataset, rho: float) -> tuple[Array, xr.Dataset]:
+    east, north = _hub_components(flow)
+    axis = flood_axis(east, north, float(ds.attrs["flood_heading"]))
+    signed = np.copysign(flow.speed[:, None], signed_speed(east, north, axis))
+    direction, floor = flow.direction[:, None], float(ds.attrs["stats_dir_min_s"])
+    found = currents.directions(east, north, direction, signed, axis, floor, mean_where)
+    speed, angle, power = (float(ds.attrs[f"stats_hist_{name}"]) for name in ("ds", "dd", "dp"))
+    result = distributions(signed, direction, rho, (speed, angle, power)).isel(bin=0)
+    return signed[:, 0], result.assign(
+        hub_speed=("time", flow.speed),
+        hub_signed_speed=("time", signed[:, 0]),
+        hub_direction=("time", flow.direction),
+        hub_axis=found["mean_direction"][2, 0],
+        hub_direction_spread=found["direction_spread"][2, 0],
+        hub_power_density=mean_where(currents.power_density(flow.speed, rho)),
+    )
+
+
+def available(power: Array) -> Array:
+    """Return, for each method of (time, method) powers, whether it covers enough of the record."""
+    count = np.isfinite(power).sum(0)
+    return (count >= MIN_ESTIMATE_COVERAGE * count[0]) & (count > 0)
+
+
+def _generation(power: Array, region: Array, rated_power: float, notes: Notes) -> dict[str, Any]:
+    valid = np.isfinite(power)
+    usable = valid & available(power)
+    for place in np.flatnonzero(valid.any(0) & ~usable.any(0)):
+        share = valid[:, place].sum() / valid[:, 0].sum()
+        notes.add(
+            f"The estimate {METHODS[place]!r} can be made only {share:.0%} of the time, so its "
+            "means are NaN."
+        )
+    mean = mean_where(power, usable)
+    hub_alongside = mean_where(np.broadcast_to(power[:, :1], power.shape), usable)
+    figures = {
+        "mean_power": mean,
+        "max_power": max_where(power, usable),
+        "capacity_factor": mean / rated_power,
+        "time_at_rated": 100 * mean_where(region == 3, usable),
+        "annual_energy": mean * HOURS_PER_YEAR / 1000,
+        "annual_energy_difference": 100 * ratio(mean - hub_alongside, hub_alongside),
+        "power_count": valid.sum(0, dtype=np.int32),
+    }
+    return {name: ("method", values) for name, values in figures.items()}
+
+
+def _energy_shares(power: Array, signed: Array, width: float, classes: int) -> dict[str, Any]:
+    valid = np.isfinite(signed)
+    number = signed_class_of(signed[valid], width) + classes // 2
+    energy = np.stack([np.bincount(number, p, classes) for p in np.nan_to_num(power[valid]).T], 1)
+    shares = ratio(energy, energy.sum(0) * available(power))
+    return {
+        "energy_by_velocity": (("velocity_bin", "method"), shares),
+        "energy_by_speed": (("speed_bin", "method"), fold(shares)),
+    }
+
+
+def _placement(flow: RotorFlow, ds: xr.Dataset, turbine: Turbine, notes: Notes) -> dict[str, Any]:
+    distance, valid = hub_distance(turbine), np.isfinite(flow.speed)
+    clearance = distance - turbine.diameter / 2
+    needed = turbine.min_depth or turbine.diameter + clearance
+    heights, hub_bin = cell_heights(ds), np.nan
+    if heights is not None and np.isfinite(flow.hub).any():
+        hub_bin = np.atleast_1d(ds["bin"].values)[np.abs(heights - np.nanmean(flow.hub)).argmin()]
+    return {
+        "hub_z": -distance if turbine.reference == "surface" else distance,
+        "hub_bin": float(hub_bin),
+        "bin_count": np.int32(ds.sizes.get("bin", 1)),
+        "tip_clearance": clearance,
+        "required_depth": needed,
+        "hub_extrapolated": np.int8(flow.extrapolated[valid].any()),
+        "hub_extrapolated_fraction": mean_where(flow.extrapolated, valid),
+        "rotor_extrapolated_fraction": mean_where(flow.unmeasured),
+        "too_shallow": _too_shallow(ds, needed, notes),
+    }
+
+
+def _too_shallow(ds: xr.Dataset, needed: float, notes: Notes) -> np.float32:
+    low_water, label = float(ds.get("observed_mllw", np.nan)), "mean lower low water"
+    if np.isnan(low_water):
+        low_water, label = -float(max_where(-series(ds, "water_depth"))), "the lowest water seen"
+    if np.isnan(low_water):
+        notes.add("The water depth is unknown, so whether the turbine fits was not checked.")
+        return np.float32(np.nan)
+    if low_water < needed:
+        notes.add(f"The site is too shallow: {low_water:.1f} m at {label}, of {needed:g} m needed.")
+    return np.float32(low_water < needed)
+
+
+def _too_slow(inflow: Array, cut_in: float, notes: Notes) -> np.int8:
+    fastest = float(max_where(inflow))
+    if too_slow := round(fastest, 9) < cut_in:
+        notes.add(f"The current, at most {fastest:.2f} m/s at the hub, never reaches cut-in.")
+    return np.int8(too_slow)
+
+
+def _profiles(flow: RotorFlow, ds: xr.Dataset) -> dict[str, Any]:
+    """Return each estimate's profile, on the cells' spacing continued to seabed and surface."""
+    measured = {"speed": np.hypot(ds["east"].variable, ds["north"].variable)}
+    depth, heights = series(ds, "water_depth"), cell_heights(ds)
+    if flow.profiles is None:
+        grid = np.full(1, np.nan) if heights is None else heights
+        full = np.full((len(depth), 1, len(METHODS)), np.nan, np.float32)
+        full[:, 0, 0] = flow.speed
+    else:
+        grid = _full_grid(flow.profiles.grid, float(max_where(depth)), "z_surface" in ds.coords)
+        full = np.empty((len(depth), len(grid), len(METHODS)), np.float32)
+        full[..., 0] = flow.speed[:, None]
+        for rows, block, targets in flow.profiles.blocks(grid[None]):
+            full[rows, :, 1:] = np.stack(list(block.completed(targets).values()), axis=2)
+        above_bed = grid + flow.profiles.offset[:, None]
+        full[(above_bed <= 0) | (above_bed > depth[:, None])] = np.nan
+    return measured | {
+        "z_full": ("level", grid),
+        "speed_profile": (("time", "level", "method"), full),
+    }
+
+
+def _full_grid(grid: Array, depth: float, from_surface: bool) -> Array:
+    spacing = float(np.median(np.diff(grid)))
+    low, high = (np.fmin(-depth, grid[0]), 0.0) if from_surface else (0.0, np.fmax(depth, grid[-1]))
+    below = grid[0] - spacing * np.arange(np.ceil((grid[0] - low) / spacing) - 1, 0, -1)
+    above = grid[-1] + spacing * np.arange(1, np.floor((high - grid[-1]) / spacing) + 1)
+    return np.concatenate([below, grid, above])
+
+
+def _rating(days: float, notes: Notes) -> str:
+    if days >= SETTLED_DAYS:
+        return "representative"
+    rating = "unrepresentative" if days < REPRESENTATIVE_DAYS else "indicative"
+    reason = (
+        f"too short for a yearly figure, which takes at least {REPRESENTATIVE_DAYS} days"
+        if days < REPRESENTATIVE_DAYS
+        else f"short for a yearly figure: under {SETTLED_DAYS} days it can be off by 10 % or more"
+    )
+    notes.add(f"The annual energy is {rating}. With {days:.3g} valid days the record is {reason}.")
+    return rating
