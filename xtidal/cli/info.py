@@ -7,7 +7,8 @@ import xarray as xr
 
 from xtidal.cli.settings import add_flags, from_flags
 from xtidal.cli.summary import aligned
-from xtidal.io.opening import OpenOptions, open_streams
+from xtidal.io.opening import open_streams
+from xtidal.io.options import OpenOptions
 from xtidal.model.constants import DAY
 from xtidal.model.errors import XtidalWarning
 from xtidal.model.times import SECOND, iso, typical_step

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from xtidal.io.opening import OpenOptions, open
+from xtidal.io.opening import open
+from xtidal.io.options import OpenOptions
 from xtidal.model.errors import XtidalError, suggestion
 from xtidal.model.options import Options, Rule
 from xtidal.qa.options import QaOptions

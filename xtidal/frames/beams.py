@@ -1,5 +1,7 @@
 """From beam velocities to earth velocities: bin mapping, three-beam solutions and rotation."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from xtidal.model.arrays import Array
@@ -36,7 +38,12 @@ def map_bins(velocity: Array, stretch: Array, first_cell: float) -> Array:
 
 
 def beams_to_earth(
-    velocity: Array, matrix: Array, rotation: Array, first_cell: float | None
+    velocity: Array,
+    matrix: Array,
+    rotation: Array,
+    ranges: Array | None = None,
+    floors: Sequence[tuple[Array, float]] = (),
+    reach: Array | None = None,
 ) -> list[Array]:
     """Return east, north, up and, with four beams, the error velocity, each (time, bin).
 
@@ -49,11 +56,20 @@ def beams_to_earth(
         From beams to x, y, z and error velocity.
     rotation : array (time, 3, 3)
         From x, y, z to east, north, up.
-    first_cell : float or None
-        As in `map_bins`; None for no bin mapping.
+    ranges : array (bin), optional
+        Evenly spaced cell centres in metres, for bin mapping.
+    floors : sequence of (array (time, bin, beam), float)
+        Signals, such as correlation, each with the value below which a beam is bad.
+    reach : array (time), optional
+        The range beyond which cells are bad, for bin mapping.
     """
+    for signal, floor in floors:
+        velocity = np.where(signal < floor, np.nan, velocity)
+    if ranges is not None and reach is not None:
+        velocity = np.where((ranges > reach[:, None])[..., None], np.nan, velocity)
     beams = [velocity[..., beam] for beam in range(velocity.shape[2])]
-    if first_cell is not None:
+    if ranges is not None:
+        first_cell = ranges[0] / (ranges[1] - ranges[0])
         stretch = beam_stretch(matrix, rotation)
         beams = [map_bins(beam, stretch[:, i], first_cell) for i, beam in enumerate(beams)]
     error = []

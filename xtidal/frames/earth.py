@@ -73,7 +73,7 @@ class _Rotation:
     tilts_applied: bool
     declination: float
     matrix: Array | None = None
-    first_cell: float | None = None
+    ranges: Array | None = None
     floors: Mapping[str, float] = field(default_factory=dict)
 
     def matrices(self, heading: Array, pitch: Array, roll: Array) -> Array:
@@ -92,12 +92,12 @@ class _Rotation:
     ) -> list[Array]:
         rotation = self.matrices(heading, pitch, roll)
         profiles = velocity.reshape(len(velocity), -1, velocity.shape[-1]).astype("f4", copy=False)
-        for name, floor in self.floors.items():
-            profiles = np.where(signals[name].reshape(profiles.shape) < floor, np.nan, profiles)
         if self.matrix is None:
             parts = rotate([profiles[..., axis] for axis in range(3)], rotation)
         else:
-            parts = beams_to_earth(profiles, self.matrix, rotation, self.first_cell)
+            floors = [(signals[n].reshape(profiles.shape), v) for n, v in self.floors.items()]
+            reach = signals.get("reach")
+            parts = beams_to_earth(profiles, self.matrix, rotation, self.ranges, floors, reach)
         return [part.reshape(velocity.shape[:-1]) for part in parts]
 
 
@@ -106,11 +106,13 @@ def in_earth_axes(
     options: EarthOptions,
     notes: Notes,
     beam_floors: Mapping[str, float] | None = None,
+    reach: xr.Variable | None = None,
 ) -> xr.Dataset:
     """Rotate a conforming Dataset.
 
     `beam_floors` holds the least value of variables such as ``correlation``; a beam below one is
-    left out before the beams are combined.
+    left out before the beams are combined. So are cells beyond the range `reach` (time), in metres,
+    before bins are mapped.
     """
     angle, attrs = magnetic.resolve(ds, options.declination, notes)
     velocity = velocity_of(ds)
@@ -126,10 +128,13 @@ def in_earth_axes(
         bottom = map_time_blocks(rotation, {"velocity": ds["bottom_velocity"], **attitude}, outputs)
         rotated = {name: bottom[name] for name in _BOTTOM}
     if rotation.axes == "beam":
-        first_cell = _first_cell(ds, notes) if options.bin_mapping else None
-        rotation = replace(rotation, first_cell=first_cell, floors=dict(beam_floors or {}))
-        attrs["bin_mapped"] = int(first_cell is not None)
-    inputs = {"velocity": velocity, **attitude, **{name: ds[name] for name in rotation.floors}}
+        ranges = _ranges_to_map(ds, notes) if options.bin_mapping else None
+        rotation = replace(rotation, ranges=ranges, floors=dict(beam_floors or {}))
+        attrs["bin_mapped"] = int(ranges is not None)
+    inputs: dict[str, Any] = {"velocity": velocity, **attitude}
+    inputs |= {name: ds[name] for name in rotation.floors}
+    if reach is not None:
+        inputs["reach"] = reach
     cells = tuple(map(str, velocity.dims[1:-1]))
     rotated |= map_time_blocks(rotation, inputs, dict.fromkeys(names, (cells, np.float32)))
     spent = [*RECORDED_VELOCITIES, "bottom_velocity", "beam_matrix"]
@@ -165,8 +170,8 @@ def _rotation(ds: xr.Dataset, axes: str, declination: float, notes: Notes) -> _R
     )
 
 
-def _first_cell(ds: xr.Dataset, notes: Notes) -> float | None:
-    """Return the first cell's range in cell spacings, or None where there is no profile to map."""
+def _ranges_to_map(ds: xr.Dataset, notes: Notes) -> Array | None:
+    """Return the cells' ranges, or None where there is no profile to map."""
     if "range" not in ds.coords:
         return None
     centres = np.atleast_1d(ds["range"].values)
@@ -174,7 +179,7 @@ def _first_cell(ds: xr.Dataset, notes: Notes) -> float | None:
     if not len(steps) or not np.allclose(steps, steps[0], rtol=1e-3):
         notes.add("Bins were not mapped, which needs two or more evenly spaced cells.")
         return None
-    return float(centres[0] / steps[0])
+    return centres.astype(np.float32)
 
 
 def _note_unused_tilts(ds: xr.Dataset, notes: Notes) -> None:

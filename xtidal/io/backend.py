@@ -9,7 +9,8 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from xtidal.io.opening import OpenOptions, open_streams
+from xtidal.io.opening import open_streams
+from xtidal.io.options import OpenOptions
 
 _RAW_SUFFIXES = (".000", ".pd0", ".enr", ".ens", ".enx", ".ad2cp", ".wpr", ".prf", ".vec")
 

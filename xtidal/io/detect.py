@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from xtidal.io import formats
+from xtidal.io.options import OpenOptions
 from xtidal.model.errors import Notes, XtidalError
 
 _HEAD_BYTES = 1 << 18
@@ -20,9 +21,9 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 class Source:
     """A file to be read. What several formats need to look at is loaded once."""
 
-    def __init__(self, path: Path, chunk: int | None = None) -> None:
+    def __init__(self, path: Path, options: OpenOptions) -> None:
         self.path = path
-        self.chunk = chunk
+        self.options = options
         try:
             with path.open("rb") as file:
                 self.head = file.read(_HEAD_BYTES)

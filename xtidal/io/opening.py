@@ -2,8 +2,7 @@
 
 import glob
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,47 +12,15 @@ import xarray as xr
 from xtidal.io.conform import conform, has_currents, with_sound_time
 from xtidal.io.detect import Source, detect
 from xtidal.io.joining import join
+from xtidal.io.options import OpenOptions
 from xtidal.model.blocks import chunked, is_lazy
 from xtidal.model.constants import HOUR
 from xtidal.model.errors import Notes, XtidalError, suggestion
-from xtidal.model.options import Options, Rule, option, takes
+from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import duration, seconds_since_start
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-
-
-@dataclass(frozen=True)
-class OpenOptions(Options):
-    """Which stream to open, and the facts that files lack."""
-
-    stream: str | None = option(None, "The stream to open; by default the main one.", kind=str)
-    chunks: Any = option(None, "Time steps in each dask chunk, or {'time': steps}.", kind=object)
-    latitude: float | None = option(None, "Latitude.", "degrees north", low=-90, high=90)
-    longitude: float | None = option(None, "Longitude.", "degrees east", low=-180, high=360)
-    instrument_height: float | None = option(
-        None, "Height of the head above the seabed.", "m", low=0
-    )
-    utc_offset: float | None = option(
-        None, "How far the file's clock was set ahead of UTC: -4 for UTC-4.", "h", low=-14, high=14
-    )
-    clock_drift: float | None = option(
-        None,
-        "How far the clock had run ahead by the last record, having been right at the first.",
-        "s",
-    )
-    orientation: str | None = option(
-        None, "The way the head faced, if the file has it wrong.", choices=("up", "down")
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        chunks = self.chunks.get("time") if isinstance(self.chunks, Mapping) else self.chunks
-        if chunks == -1:
-            chunks = np.iinfo(np.int32).max
-        if chunks not in (None, "auto"):
-            chunks = Rule("", "time steps", int, positive=True).check("chunks", chunks)
-        object.__setattr__(self, "chunks", None if chunks == "auto" else chunks)
 
 
 @takes(OpenOptions)
@@ -87,7 +54,7 @@ def open_streams(
 ) -> dict[str, xr.Dataset]:
     """Return the streams of a deployment by name, the main one first."""
     notes = Notes("open")
-    files = [_read(path, options.chunks, notes) for path in expand(source)]
+    files = [_read(path, options, notes) for path in expand(source)]
     streams = files[0] if len(files) == 1 else join(files, notes)
     names = list(streams)
     if options.stream is not None and options.stream not in streams:
@@ -135,8 +102,8 @@ def expand(source: Paths) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def _read(path: Path, chunk: int | None, notes: Notes) -> dict[str, xr.Dataset]:
-    source = Source(path, chunk)
+def _read(path: Path, options: OpenOptions, notes: Notes) -> dict[str, xr.Dataset]:
+    source, chunk = Source(path, options), options.chunks
     found = detect(source)
     origin = {"source_format": found.name, "source_files": path.name}
     try:
@@ -146,7 +113,7 @@ def _read(path: Path, chunk: int | None, notes: Notes) -> dict[str, xr.Dataset]:
             for place, (name, ds) in enumerate(streams.items())
         }
     except XtidalError as error:
-        if path.name in str(error):
+        if str(error).startswith((str(path), path.name)):
             raise
         raise XtidalError(f"{path}: {error}") from error
 

@@ -54,10 +54,15 @@ class Screen:
         velocities = [east, north, *(others[n] for n in ("up", "error_velocity") if n in others)]
         speed = np.sqrt(east * east + north * north)
         flags = self._signal_flags(others, east.shape) | others.get("qa_flags", FLAG_TYPE(0))
-        flags |= (~np.isfinite(speed) & (flags == 0)) * FAILED["missing"]
         flags |= self._time_flags(others, len(east))[:, None] | self.cell_flags
         for name, failed in self._cell_tests(speed, others).items():
             flags |= failed * FAILED[name]
+        unexplained = ~np.isfinite(speed) & (flags == 0)
+        if "tilted_cutoff" in others:
+            near = (others["boundary"] - others["tilted_cutoff"])[:, None] < self.distance
+            flags |= (unexplained & near) * FAILED["side_lobe"]
+            unexplained &= ~near
+        flags |= unexplained * FAILED["missing"]
         rejected = flags != 0
         return [flags, *(np.where(rejected, np.nan, values) for values in velocities)]
 

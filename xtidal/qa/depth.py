@@ -140,7 +140,9 @@ def place(sample: xr.Dataset, options: QaOptions, notes: Notes) -> Placement:
     echo = _boundary_echo(sample)
     source = _source(sample, options, echo is not None, notes)
     head = _head_height(sample, facing_down, source, notes)
-    placement = Placement(source, facing_down, head, range_factor=_range_factor(sample, notes))
+    placement = Placement(
+        source, facing_down, head, range_factor=_range_factor(sample, options, notes)
+    )
     if source == "pressure":
         placement = replace(placement, pressure_zero=_pressure_zero(sample, options, notes))
     seabed_known = head is not None or {"bottom_range", "sensor_height", GIVEN_DEPTH} & set(sample)
@@ -213,8 +215,9 @@ def _head_height(sample: xr.Dataset, facing_down: bool, source: str, notes: Note
     return 0.0
 
 
-def _range_factor(sample: xr.Dataset, notes: Notes) -> float:
-    if sample.attrs.get("bin_mapped", 1) or not {"pitch", "roll", "range"} <= set(sample.variables):
+def _range_factor(sample: xr.Dataset, options: QaOptions, notes: Notes) -> float:
+    mapped = options.bin_mapping if "beam_velocity" in sample else sample.attrs.get("bin_mapped", 1)
+    if mapped or not {"pitch", "roll", "range"} <= set(sample.variables):
         return 1.0
     tilt = float(np.nan_to_num(total_tilt(sample["pitch"], sample["roll"]).median()))
     factor = float(np.cos(np.radians(tilt)))

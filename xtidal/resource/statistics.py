@@ -62,7 +62,7 @@ def stats(ds: xr.Dataset, **options: Any) -> xr.Dataset:
     """
     chosen, notes = StatOptions(**options), Notes("stats")
     if product_of(ds) not in ("qa", "stats"):
-        ds = assure(ds, QaOptions(), signed=False)
+        ds = assure(ds, QaOptions(), complete=False)
     ds = bounded(conform(ds, notes))
     windows = windows_for(ds, chosen, notes)
     return from_means(ds, windows, windows.means(series_to_average(ds)), chosen, notes)

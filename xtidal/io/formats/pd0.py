@@ -81,9 +81,12 @@ class _Ensembles:
         self.used = np.unique(self.records.layout)
         # A head on deck may lie any way up, so those in the water decide.
         voters = self.numbers[self.in_water] if self.in_water.any() else self.numbers
-        self.usual_number = int(np.bincount(voters).argmax())
+        votes = np.bincount(voters, minlength=len(layouts))
+        self.facing_up = np.array([one.fixed["system"] & layout.FACING_UP > 0 for one in layouts])
+        mostly_up = 2 * votes[self.facing_up].sum() > len(voters)
+        self.usual_number = int((votes * (self.facing_up == mostly_up)).argmax())
         self.usual = layouts[self.usual_number]
-        self.chunk = source.chunk or chunk_length(self.usual.fixed["cells"] * layout.BEAMS)
+        self.chunk = source.options.chunks or chunk_length(self.usual.fixed["cells"] * layout.BEAMS)
 
     def column(self, block: str, offset: int, field: Field) -> Any:
         """Return a field as a lazy array, or None if no ensemble holds it."""
@@ -176,8 +179,7 @@ def _bottom_track(ensembles: _Ensembles) -> dict[str, Any]:
 
 
 def _add_overturned(ds: xr.Dataset, ensembles: _Ensembles, notes: Notes) -> None:
-    facing = np.array([one.fixed["system"] & layout.FACING_UP for one in ensembles.layouts])
-    differs = facing != facing[ensembles.usual_number]
+    differs = ensembles.facing_up != ensembles.facing_up[ensembles.usual_number]
     if differs[ensembles.used].any():
         overturned = differs[ensembles.numbers]
         ds["overturned"] = ("time", overturned.astype(np.int8))

@@ -1,0 +1,131 @@
+import pickle
+import struct
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xtidal
+from tests.support import TILTED, no_compute
+from xtidal.io import records, scanner
+from xtidal.synthetic.workhorse import write_pd0
+
+SMALL = replace(TILTED, cells=6)
+VARIABLE_LEADER = 18 + 59
+
+
+@pytest.fixture
+def ensembles(tmp_path):
+    raw = write_pd0(tmp_path / "clean.000", 20, head=SMALL).read_bytes()
+    return [raw[start : start + len(raw) // 20] for start in range(0, len(raw), len(raw) // 20)]
+
+
+def opened(tmp_path, parts, **options):
+    (tmp_path / "file.000").write_bytes(b"".join(parts))
+    return xtidal.open(tmp_path / "file.000", **options).compute()
+
+
+def edited(ensemble, offset, layout, *values):
+    body = bytearray(ensemble[:-2])
+    struct.pack_into(layout, body, offset, *values)
+    return bytes(body) + struct.pack("<H", sum(body) % 65536)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "axes", "facing", "angle"),
+    [
+        ("9991wh000.000", 501, "beam", "up", 20),
+        ("RDI_test01.000", 22, "beam", "up", 20),
+        ("RDI_withBT.000", 1721, "earth", "down", 20),
+        ("RDI_7f79.000", 60, "beam", "up", 20),
+        ("pyadps_demo.000", 3168, "earth", "up", 20),
+        ("sentinelv_b5.pd0", 50, "beam", "up", 25),
+    ],
+)
+def test_real_files_open_whole(data, name, count, axes, facing, angle):
+    ds = xtidal.open(data / "raw" / name)
+    assert ds.sizes["time"] == count
+    found = [ds.attrs[key] for key in ("recorded_axes", "orientation", "beam_angle")]
+    assert found == [axes, facing, angle]
+
+
+def test_real_bottom_track_agrees_with_the_echo_of_the_seabed(data):
+    ds = xtidal.open(data / "raw/RDI_withBT.000").compute()
+    bed = ds["bottom_range"].mean("beam")
+    within = ((bed > 5) & (bed < 16)).values
+    echo = ds["echo_intensity"].mean("beam").isel(bin=slice(2, None))
+    peak = echo["range"].isel(bin=echo.argmax("bin"))
+    assert within.sum() > 300
+    assert float(np.abs(peak - bed)[within].median()) < 1
+
+
+def test_opening_and_rotating_compute_nothing(synthetic_file):
+    with no_compute():
+        ds = xtidal.open(synthetic_file, chunks=1000).tidal.to_earth()
+    assert ds["east"].chunks[0][0] == 1000
+    assert ds["correlation"].dtype == np.uint8
+    assert len(pickle.dumps(ds["east"].data)) < 100_000
+
+
+def test_a_slice_decodes_only_itself(synthetic_file, monkeypatch):
+    ds, decoded, physical = xtidal.open(synthetic_file), [], records.Field.physical
+    whole = ds["beam_velocity"].values
+    monkeypatch.setattr(
+        records.Field, "physical", lambda self, raw: decoded.append(len(raw)) or physical(self, raw)
+    )
+    hour = ds["beam_velocity"].sel(time="2017-05-03T05").values
+    np.testing.assert_array_equal(hour, whole[1272:1296])
+    assert sum(decoded) == 24
+    for key in (7, -1, [5, 900, 3], slice(None, None, -7), (slice(3, 9), 2, slice(1, 3))):
+        np.testing.assert_array_equal(ds["beam_velocity"][key], whole[key])
+
+
+def test_fields_hold_their_extremes(tmp_path, ensembles):
+    first = edited(ensembles[0], VARIABLE_LEADER + 26, "<h", -180)
+    first = edited(first, VARIABLE_LEADER + 18, "<Hhh", 35999, -2000, -17999)
+    first = edited(first, VARIABLE_LEADER + 48, "<i", -250)
+    first = edited(edited(first, VARIABLE_LEADER + 2, "<H", 65535), VARIABLE_LEADER + 11, "B", 200)
+    first = edited(first, VARIABLE_LEADER + 65 + 2, "<hh", -32768, -32767)
+    one = opened(tmp_path, [first, *ensembles[1:]]).isel(time=0)
+    values = [one[name] for name in ("temperature", "heading", "pitch", "roll", "pressure")]
+    np.testing.assert_allclose(values, [-1.8, 359.99, -20, -179.99, -0.25], rtol=1e-6)
+    assert one["ensemble_number"] == 200 * 65536 + 65535
+    np.testing.assert_allclose(one["beam_velocity"][0, :2], [np.nan, -32.767], rtol=1e-6)
+
+
+def test_a_two_digit_year_of_the_last_century(tmp_path, ensembles):
+    ds = opened(tmp_path, [edited(one, VARIABLE_LEADER + 4, "B", 96) for one in ensembles])
+    assert str(ds["time"].values[0]).startswith("1996-05-01")
+
+
+def test_damage_loses_only_its_own_ensembles(tmp_path, ensembles):
+    flipped = ensembles[4][:200] + b"\xff" + ensembles[4][201:]
+    parts = [b"junk", *ensembles[:4], flipped, *ensembles[5:9], b"\x7f" * 999, *ensembles[9:]]
+    with pytest.warns(xtidal.XtidalWarning, match=r"in 4 place\(s\), from byte 0, ") as caught:
+        ds = opened(tmp_path, [b"".join(parts)[:-1]])
+    assert len(caught) == 1
+    xr.testing.assert_equal(ds, opened(tmp_path, ensembles).drop_isel(time=[4, 19]))
+
+
+def test_ensembles_across_the_scanners_blocks(tmp_path, ensembles, monkeypatch):
+    whole = opened(tmp_path, ensembles)
+    monkeypatch.setattr(scanner, "_BLOCK_BYTES", 500)
+    xr.testing.assert_equal(opened(tmp_path, ensembles), whole)
+
+
+def test_another_set_up_is_another_stream(tmp_path, ensembles):
+    later = replace(SMALL, cells=9, start="2017-06-01")
+    parts = [*ensembles, write_pd0(tmp_path / "later.000", 5, head=later).read_bytes()]
+    with pytest.warns(xtidal.XtidalWarning, match="set-up changes"):
+        assert opened(tmp_path, parts).attrs["streams"] == "profile profile_2"
+    assert opened(tmp_path, parts, stream="profile_2").sizes["bin"] == 9
+
+
+def test_the_ensembles_in_the_water_decide_the_facing(tmp_path, ensembles):
+    on_deck = [
+        edited(edited(e, 18 + 4, "B", 0x4B), VARIABLE_LEADER + 48, "<i", 0) for e in ensembles
+    ]
+    ds = opened(tmp_path, on_deck[:15] + ensembles[15:])
+    assert ds.attrs["orientation"] == "up"
+    assert ds["overturned"].values.tolist() == [1] * 15 + [0] * 5

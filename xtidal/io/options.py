@@ -1,0 +1,42 @@
+"""The options of `xtidal.open`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xtidal.model.options import Options, Rule, option
+
+
+@dataclass(frozen=True)
+class OpenOptions(Options):
+    """Which stream to open, and the facts that files lack."""
+
+    stream: str | None = option(None, "The stream to open; by default the main one.", kind=str)
+    chunks: Any = option(None, "Time steps in each dask chunk, or {'time': steps}.", kind=object)
+    latitude: float | None = option(None, "Latitude.", "degrees north", low=-90, high=90)
+    longitude: float | None = option(None, "Longitude.", "degrees east", low=-180, high=360)
+    instrument_height: float | None = option(
+        None, "Height of the head above the seabed.", "m", low=0
+    )
+    utc_offset: float | None = option(
+        None, "How far the file's clock was set ahead of UTC: -4 for UTC-4.", "h", low=-14, high=14
+    )
+    clock_drift: float | None = option(
+        None,
+        "How far the clock had run ahead by the last record, having been right at the first.",
+        "s",
+    )
+    orientation: str | None = option(
+        None, "The way the head faced, if the file has it wrong.", choices=("up", "down")
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        chunks = self.chunks.get("time") if isinstance(self.chunks, Mapping) else self.chunks
+        if chunks == -1:
+            chunks = np.iinfo(np.int32).max
+        if chunks not in (None, "auto"):
+            chunks = Rule("", "time steps", int, positive=True).check("chunks", chunks)
+        object.__setattr__(self, "chunks", None if chunks == "auto" else chunks)

@@ -1,0 +1,219 @@
+"""The choices that `qa` makes once, and their application to a record."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.frames.attitude import total_tilt
+from xtidal.frames.earth import in_earth_axes
+from xtidal.model.arrays import Array
+from xtidal.model.blocks import map_time_blocks
+from xtidal.model.errors import Notes
+from xtidal.qa import checks
+from xtidal.qa.depth import Placement, cell_size, immersion, place
+from xtidal.qa.options import QaOptions
+
+_VELOCITIES = ("east", "north", "up", "error_velocity")
+_STALE = ("speed", "direction", "signed_speed", "qa_suspect")
+_NOTABLE_TILT = 5.0
+
+
+def _beam_floors(ds: xr.Dataset, options: QaOptions) -> dict[str, float]:
+    floors = {"correlation": options.corr_min, "percent_good": options.percent_good_min}
+    return {
+        name: floor
+        for name, floor in floors.items()
+        if floor is not None and name in ds and "beam_velocity" in ds and "beam" in ds[name].dims
+    }
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is decided once, so that the record and its sample are screened alike."""
+
+    options: QaOptions
+    placement: Placement
+    from_beams: bool
+    # Stands in for a depth that is missing, so that the cut errs on the safe side.
+    low_boundary: float = np.nan
+
+    @classmethod
+    def make(cls, few: xr.Dataset, options: QaOptions, notes: Notes) -> "Plan":
+        """Decide from a sample of the record."""
+        plan = cls(options, place(few, options, notes), "beam_velocity" in few)
+        placed = plan.placement.apply(few)
+        boundary, _ = plan._geometry(placed)
+        if boundary is None:
+            return plan
+        wet = plan._out_of_water(placed)
+        known = boundary.values if wet is None else boundary.values[~wet.values]
+        known = known[np.isfinite(known)]
+        return replace(plan, low_boundary=float(np.percentile(known, 2)) if len(known) else np.nan)
+
+    def _geometry(self, ds: xr.Dataset) -> tuple[xr.Variable | None, Array]:
+        """Return the distances from the head to the boundary that it faces, and to each cell."""
+        head, water = self.placement.head_height or 0.0, ds.variables.get("water_depth")
+        if self.placement.facing_down and "range" in ds.coords:
+            height = ds.variables.get("sensor_height")
+            if self.placement.head_height is not None:
+                height = xr.full_like(ds["sensor_depth"].variable, head)
+            return height, self.placement.range_factor * np.atleast_1d(ds["range"].values)
+        if "z" in ds.coords and water is not None:
+            return water - head, np.atleast_1d(ds["z"].values) - head
+        if "z_surface" in ds.coords:
+            return water, -np.atleast_1d(ds["z_surface"].values)
+        return None, np.zeros(ds.sizes.get("bin", 1))
+
+    def _out_of_water(self, ds: xr.Dataset) -> xr.Variable | None:
+        depth, least = immersion(ds), self.placement.least_immersion
+        return None if depth is None or least is None else depth.variable < least
+
+    def _cutoff(self, ds: xr.Dataset, boundary: xr.Variable, tilted: bool) -> xr.Variable | None:
+        if self.options.depth_fraction is not None:
+            depth = boundary + (self.placement.head_height or 0.0)
+            depth = ds["water_depth"].variable.fillna(depth) if "water_depth" in ds else depth
+            return depth * (1 - self.options.depth_fraction)
+        if "beam_angle" not in ds.attrs or "z_surface" in ds.coords or np.isnan(cell_size(ds)):
+            return None
+        angle: Any = np.float32(ds.attrs["beam_angle"])
+        if tilted and "tilt" in ds:
+            angle = angle + ds["tilt"].variable.fillna(0)
+        return checks.side_lobe_cutoff(boundary, angle, cell_size(ds)).astype(np.float32)
+
+    def apply(self, ds: xr.Dataset, notes: Notes) -> xr.Dataset:
+        """Return the record in earth axes, screened."""
+        ds = self.placement.apply(ds).drop_vars(_STALE, errors="ignore")
+        if "pitch" in ds and "roll" in ds:
+            ds["tilt"] = total_tilt(ds["pitch"].variable, ds["roll"].variable)
+        inputs, reach = {}, None
+        boundary, distance = self._geometry(ds)
+        if boundary is not None:
+            inputs["boundary"] = boundary = boundary.fillna(self.low_boundary)
+            if (cutoff := self._cutoff(ds, boundary, self.options.side_lobe_tilt)) is not None:
+                ds["side_lobe_cutoff"] = inputs["cutoff"] = cutoff
+                if self.from_beams:
+                    # Side lobes spoil the same cells of a beam at any tilt. Cut later, those
+                    # cells would be mapped down to heights that pass.
+                    reach = boundary - cutoff
+                    inputs["tilted_cutoff"] = self._cutoff(ds, boundary, True)  # type: ignore[assignment]
+        if (dry := self._out_of_water(ds)) is not None:
+            inputs["out_of_water"] = dry
+            if "water_depth" in ds:
+                ds["water_depth"] = ds["water_depth"].variable.where(~dry)
+        ds = in_earth_axes(ds, self.options, notes, _beam_floors(ds, self.options), reach)
+        inputs |= {name: ds.variables[name] for name in self._inputs() if name in ds}
+        names = [name for name in _VELOCITIES if name in ds]
+        outputs = {"qa_flags": checks.FLAG_TYPE} | {name: ds[name].dtype for name in names}
+        screen = self._screen(ds, distance.astype(np.float32))
+        return ds.assign(map_profiles(screen, inputs, outputs))
+
+    def with_suspicions(self, ds: xr.Dataset) -> xr.Dataset:
+        """Add the doubts about the samples that `apply` kept."""
+        inputs = {n: ds.variables[n] for n in ("east", "up", "error_velocity", "tilt") if n in ds}
+        inputs["stuck"] = _stuck(ds)
+        if (boundary := self._geometry(ds)[0]) is not None:
+            inputs["depth_unknown"] = boundary.isnull()
+        if self.options.echo_rise_max is not None and "echo_intensity" in ds:
+            inputs["echo_intensity"] = ds["echo_intensity"].variable
+        suspicions = partial(checks.suspicions, self.options)
+        return ds.assign(map_profiles(suspicions, inputs, {"qa_suspect": checks.SUSPECT_TYPE}))
+
+    def _inputs(self) -> list[str]:
+        """Name the variables that the tests look at, so that no other is read."""
+        options = self.options
+        names = [*_VELOCITIES, "correlation", "tilt", "overturned", "sound_speed", "qa_flags"]
+        if options.intens_min is not None or options.echo_rise_max is not None:
+            names.append("echo_intensity")
+        return names + ["percent_good"] * (options.percent_good_min is not None)
+
+    def _screen(self, ds: xr.Dataset, distance: Array) -> checks.Screen:
+        options = self.options
+        numbers = np.atleast_1d(ds["bin"].values) if "bin" in ds.coords else np.ones(1)
+        cell_flags = (numbers > (options.max_bin or np.inf)) * checks.FAILED["max_bin"]
+        surface_bins = 0 if options.max_bin else options.surface_bins
+        if self.placement.facing_down or "z_surface" in ds.coords:
+            from_surface = np.argsort(np.argsort(distance, kind="stable"))
+            cell_flags |= (from_surface < surface_bins) * checks.FAILED["surface_bins"]
+            surface_bins = 0
+        extra_cut = float(np.nan_to_num(surface_bins * cell_size(ds)))
+        return checks.Screen(options, distance, cell_flags, extra_cut, self.from_beams)
+
+    def attributes(self, screened: xr.Dataset, notes: Notes) -> dict[str, Any]:
+        """Return the record of what was and was not tested."""
+        options = self.options
+        bounded_cells = self._geometry(screened)[0] is not None
+        # Test: (its input is present, its limit is set or None if it needs none)
+        tests = {
+            "missing": (True, None),
+            "out_of_water": (self.placement.least_immersion is not None, None),
+            "tilt": ("tilt" in screened, None),
+            "sound_speed": ("sound_speed" in screened, None),
+            "beyond_boundary": (bounded_cells, None),
+            "side_lobe": ("side_lobe_cutoff" in screened, None),
+            "surface_bins": (
+                bounded_cells or self.placement.facing_down,
+                bool(options.surface_bins and not options.max_bin),
+            ),
+            "max_bin": (True, options.max_bin is not None),
+            "correlation": ("correlation" in screened, options.corr_min is not None),
+            "echo_intensity": ("echo_intensity" in screened, options.intens_min is not None),
+            "percent_good": ("percent_good" in screened, options.percent_good_min is not None),
+            "error_velocity": ("error_velocity" in screened, options.error_max is not None),
+            "speed": (True, None),
+            "echo_rise": ("echo_intensity" in screened, options.echo_rise_max is not None),
+            "speed_step": ("bin" in screened.dims, options.speed_step_max is not None),
+        }
+        run = [name for name, (able, wanted) in tests.items() if able and wanted is not False]
+        if refused := [name for name, (able, wanted) in tests.items() if wanted and not able]:
+            notes.add(f"These tests were asked for, but lack their input: {', '.join(refused)}.")
+        allowed_for = self.from_beams or options.side_lobe_tilt or options.depth_fraction
+        if "side_lobe" in run and "tilt" in run and not allowed_for:
+            tilt = float(screened["tilt"].median())
+            if tilt > _NOTABLE_TILT and screened.attrs.get("bin_mapped", 1):
+                notes.add(
+                    f"The head is tilted {tilt:.0f} degrees, so side lobes may spoil the last "
+                    "cells that pass. Set side_lobe_tilt=True to cut those too."
+                )
+        return {
+            "qa_tests_run": " ".join(run),
+            "qa_tests_not_run": " ".join(name for name in tests if name not in run),
+            "qa_time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+            "water_depth_source": self.placement.source,
+        }
+
+
+def map_profiles(
+    function: Any, inputs: dict[str, xr.Variable], dtypes: dict[str, Any]
+) -> dict[str, xr.Variable]:
+    """Map a function of (time, bin) blocks, giving a single level a bin for the while."""
+    level = "bin" not in inputs["east"].dims
+    if level:
+        cells = [*_VELOCITIES, "correlation", "echo_intensity", "percent_good", "qa_flags", "stuck"]
+        inputs = {
+            name: v.set_dims(("time", "bin", *v.dims[1:])) if name in cells else v
+            for name, v in inputs.items()
+        }
+    outputs = map_time_blocks(function, inputs, {n: (("bin",), t) for n, t in dtypes.items()})
+    return {name: v.isel(bin=0) if level else v for name, v in outputs.items()}
+
+
+def _stuck(ds: xr.Dataset) -> xr.Variable:
+    east, north = ds["east"].variable, ds["north"].variable
+    lag = checks.STUCK_SAMPLES - 1
+    if not east.chunks or len(east) <= lag:
+        marked = xr.apply_ufunc(
+            checks.stuck, *(v.chunk(-1) if v.chunks else v for v in (east, north)),
+            dask="parallelized", output_dtypes=[bool], keep_attrs=False,
+        )  # fmt: skip
+    else:
+        import dask.array as da
+
+        overlapped = da.map_overlap(
+            checks.stuck, east.data, north.data, depth={0: (lag, 0)}, boundary="none", dtype=bool
+        )
+        marked = xr.Variable(east.dims, overlapped)
+    return marked.chunk(east.chunksizes) if east.chunks else marked
