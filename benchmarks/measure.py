@@ -1,0 +1,43 @@
+"""Time and peak memory of a piece of Python, in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+
+_PROGRAM = """
+import json, os, time, warnings
+warnings.simplefilter("ignore")
+if {cores}:
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
+exec({setup!r})
+_started = time.perf_counter()
+exec({code!r})
+_seconds = time.perf_counter() - _started
+# Unlike getrusage, this does not inherit the parent's peak.
+_peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print("\\n" + json.dumps([_seconds, int(_peak.split()[1]) * 1024 / 1e6]))
+"""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float
+    peak_mb: float
+
+
+def measure(code, setup="", *, peer=False, cores=0, repeats=1):
+    """Run `setup`, then time `code`; of several repeats the fastest counts. Linux only.
+
+    With `peer`, the interpreter is the one that has MHKiT, named by ``PEER_PYTHON``.
+    """
+    python = os.environ["PEER_PYTHON"] if peer else sys.executable
+    program = _PROGRAM.format(setup=setup, code=code, cores=cores)
+    results = []
+    for _ in range(repeats):
+        done = subprocess.run([python, "-c", program], capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"{code!r} failed:\n{done.stderr}")
+        results.append(Measurement(*json.loads(done.stdout.splitlines()[-1])))
+    return min(results, key=lambda result: result.seconds)
