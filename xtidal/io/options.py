@@ -31,6 +31,12 @@ class OpenOptions(Options):
     orientation: str | None = option(
         None, "The way the head faced, if the file has it wrong.", choices=("up", "down")
     )
+    day_first: bool | None = option(
+        None, "For tables: whether 01/02/2024 is 1 February, where no date shows it.", kind=bool
+    )
+    decimal: str | None = option(
+        None, "For tables: the decimal mark, where no number shows it.", choices=(".", ",")
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
