@@ -1,0 +1,1 @@
+"""Turbulence: despiking, and statistics of the fluctuations in windows of time."""

@@ -1,0 +1,155 @@
+"""Trends, spectra, Doppler noise and the inertial range, for even series with time last."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xtidal.model.arrays import Array, ratio
+from xtidal.turbulence.spikes import fill_short_gaps
+
+# Kolmogorov's constant of the one-dimensional spectrum (Sreenivasan 1995), along and across flow.
+LONGITUDINAL = 0.5
+TRANSVERSE = LONGITUDINAL * 4 / 3
+INERTIAL_SLOPE = -5 / 3
+_NOISE_BAND_START = 0.25
+_FIT_ROUNDS = 4
+_TINY = 1e-30
+
+
+def detrended(values: Array, order: int = 1) -> Array:
+    """Return the departures from the mean (`order` 0) or the least-squares line (1); NaN stays."""
+    valid = np.isfinite(values)
+    count = valid.sum(-1, keepdims=True)
+    known = np.where(valid, values, 0)
+    mean = ratio(known.sum(-1, keepdims=True, dtype=float), count)
+    rest = values - mean.astype(values.dtype)
+    if order == 0:
+        return rest
+    index = np.arange(values.shape[-1], dtype=values.dtype)
+    centre = ratio((valid * index).sum(-1, keepdims=True, dtype=float), count)
+    offset = (index - centre.astype(values.dtype)) * valid
+    rise = (offset * np.where(valid, rest, 0)).sum(-1, keepdims=True, dtype=float)
+    spread = (offset * offset).sum(-1, keepdims=True, dtype=float)
+    return rest - offset * (rise / np.maximum(spread, _TINY)).astype(values.dtype)
+
+
+def covariance(one: Array, other: Array) -> Array:
+    """Return the mean product of two fluctuations, over the samples that both have."""
+    product = one * other
+    valid = np.isfinite(product)
+    return ratio(np.where(valid, product, 0).sum(-1, dtype=float), valid.sum(-1))
+
+
+def periodogram(
+    fluctuations: Array,
+    rate: float,
+    taper: float = 0.1,
+    size: int | None = None,
+    restore: bool = True,
+) -> tuple[Array, Array]:
+    """Return the frequencies above 0 in Hz, and the one-sided density in (units)^2 / Hz.
+
+    Parameters
+    ----------
+    fluctuations : array (..., time)
+        Without their mean or trend. Inner gaps are bridged by straight lines.
+    rate : float
+        Samples a second.
+    taper : float
+        The share of the samples at each end that a half cosine weighs down.
+    size : int, optional
+        The length to which zeros are added.
+    restore : bool
+        Make up for the variance that the taper removes.
+    """
+    from scipy import fft
+
+    length = fluctuations.shape[-1]
+    series = fill_short_gaps(fluctuations, np.inf)
+    valid = np.isfinite(series)
+    # A series that starts late or stops early is tapered at its own ends.
+    limits = np.stack([valid.argmax(-1), valid.sum(-1)], axis=-1).reshape(-1, 2)
+    spans, which = np.unique(limits, axis=0, return_inverse=True)
+    index, first, count = np.arange(length), spans[:, :1], spans[:, 1:]
+    from_end = np.minimum(index - first + 1, first + count - index)
+    ramp = np.clip(from_end / np.maximum(np.rint(taper * count), 1), 0, 1)
+    weights = ((1 - np.cos(np.pi * ramp)) / 2).astype(series.dtype)
+    energy = (weights**2).sum(1, dtype=float) if restore else count[:, 0]
+    which = which.reshape(series.shape[:-1])
+    waves = fft.rfft(np.where(valid, series, 0) * weights[which], size or length)[..., 1:]
+    scale = ratio(2, rate * energy)[which][..., None].astype(series.dtype)
+    return fft.rfftfreq(size or length, 1 / rate)[1:], (waves.real**2 + waves.imag**2) * scale
+
+
+def log_bands(count: int, per_decade: int = 10) -> Array:
+    """Return the edges, as indices, of near-logarithmic bands over `count` even frequencies."""
+    bands = max(round(per_decade * np.log10(count + 1)), 1)
+    return np.unique(np.rint(np.geomspace(1, count + 1, bands + 1)).astype(int)) - 1
+
+
+def band_means(values: Array, edges: Array) -> Array:
+    """Return the means of ``values[..., edges[i]:edges[i + 1]]``, for frequency or density."""
+    sums = np.add.reduceat(values[..., : edges[-1]], edges[:-1], axis=-1, dtype=float)
+    return sums / np.diff(edges)
+
+
+def noise_level(frequency: Array, density: Array, count: Any, rate: float) -> Array:
+    """Return the density N of white noise; its variance is N rate / 2.
+
+    S = A f^(-5/3) + N is fitted by maximum likelihood above a quarter of the Nyquist frequency, so
+    that turbulence which reaches that far is not taken for noise. `count` is the number of
+    periodogram values in each band.
+    """
+    use = frequency >= _NOISE_BAND_START * rate / 2
+    shape, seen = frequency[use] ** INERTIAL_SLOPE, density[..., use]
+    count = np.broadcast_to(count, frequency.shape)[use]
+    model = np.ones_like(seen)
+    for _ in range(_FIT_ROUNDS):
+        weight = count / model**2
+        w, wx, wxx = weight.sum(-1), weight @ shape, weight @ shape**2
+        wy, wxy = (weight * seen).sum(-1), (weight * seen) @ shape
+        level, noise = (ratio(n, w * wxx - wx**2) for n in (w * wxy - wx * wy, wxx * wy - wx * wxy))
+        model = np.maximum(level, 0)[..., None] * shape + np.maximum(noise, _TINY)[..., None]
+    return np.maximum(noise, 0)
+
+
+class InertialRange(NamedTuple):
+    """A fit of S - N = level f^(-5/3), and the slope that a free fit finds, with their errors."""
+
+    level: Array
+    level_error: Array
+    slope: Array
+    slope_error: Array
+
+
+def inertial_range(frequency: Array, density: Array, count: Any, noise: Any) -> InertialRange:
+    """Fit the inertial range of spectra (..., band) whose noise density is `noise` (...).
+
+    `count` is the number of periodogram values in each band, and 0 outside the range; it may
+    differ from spectrum to spectrum. The fit is by maximum likelihood, so bands that noise
+    dominates count for little.
+    """
+    shape, floor = frequency**INERTIAL_SLOPE, np.asarray(noise)[..., None]
+    count = np.broadcast_to(count, density.shape)
+    excess = density - floor
+    level = ratio((count * excess).sum(-1), (count * shape).sum(-1))
+    for _ in range(_FIT_ROUNDS):
+        signal = np.maximum(level, _TINY)[..., None] * shape
+        weight = count * shape / (signal + floor) ** 2
+        information = (weight * shape).sum(-1)
+        level = ratio((weight * excess).sum(-1), information)
+    slope = np.where(level > 0, INERTIAL_SLOPE, np.nan)
+    for _ in range(2 * _FIT_ROUNDS):
+        weight = count * (signal / (signal + floor)) ** 2
+        total = weight.sum(-1)
+        x = np.log(frequency) - ratio(weight @ np.log(frequency), total)[..., None]
+        misfit, spread = weight * (excess / signal - 1), (weight * x * x).sum(-1)
+        lift = np.clip(ratio(misfit.sum(-1), total), -1, 1)
+        tilt = np.clip(ratio((misfit * x).sum(-1), spread), -0.5, 0.5)
+        signal, slope = signal * np.exp(lift[..., None] + tilt[..., None] * x), slope + tilt
+    return InertialRange(level, ratio(1, np.sqrt(information)), slope, ratio(1, np.sqrt(spread)))
+
+
+def dissipation_from_level(level: Any, speed: Any, constant: Any = LONGITUDINAL) -> Array:
+    """Return the dissipation rate in m2 s-3, from S = constant (eps U / 2 pi)^(2/3) f^(-5/3)."""
+    return ratio(2 * np.pi * (np.where(level > 0, level, np.nan) / constant) ** 1.5, speed)
