@@ -51,8 +51,28 @@ def rdi(
     )
 
 
+def nortek(heading: Array, pitch: Array, roll: Array, facing_up: bool) -> Array:
+    """Return the matrices (time, 3, 3) from a Nortek head's x, y, z to east, north, up.
+
+    Angles are in degrees. The heading is that of x, pitch raises x, and roll raises y. Facing
+    down adds 180 to the roll.
+    """
+    h, p, r = np.radians(heading), np.radians(pitch), np.radians(roll)
+    flip = 1 if facing_up else -1
+    ch, sh, cp, sp = np.cos(h), np.sin(h), np.cos(p), np.sin(p)
+    cr, sr = flip * np.cos(r), flip * np.sin(r)
+    return _matrices(
+        [
+            [sh * cp, -ch * cr - sh * sp * sr, ch * sr - sh * sp * cr],
+            [ch * cp, sh * cr - ch * sp * sr, -sh * sr - ch * sp * cr],
+            [sp, cp * sr, cp * cr],
+        ]
+    )
+
+
 # By the attribute `attitude_convention`: (heading, pitch, roll, facing_up) -> matrices
 CONVENTIONS: dict[str, Callable[[Array, Array, Array, bool], Array]] = {
     "rdi": rdi,
     "rdi_gimbal": partial(rdi, gimballed=True),
+    "nortek": nortek,
 }

@@ -18,6 +18,7 @@ from xtidal.model.options import Options, option, takes
 from xtidal.model.provenance import finish
 
 _ATTITUDE = ("heading", "pitch", "roll")
+_MEASURED = "orientation_matrix"
 _COMPONENTS = ("east", "north", "up")
 _BOTTOM = ("bottom_east", "bottom_north", "bottom_up")
 # What qa and stats derive from east and north; it would be stale after a turn.
@@ -45,7 +46,8 @@ class EarthOptions(Options):
 def to_earth(ds: xr.Dataset, **options: Any) -> xr.Dataset:
     """Rotate beam, instrument or ship axes to east, north and up, lazily.
 
-    Where one of four beams is missing, the other three give the velocity.
+    Where one of four beams is missing, the other three give the velocity. A motion sensor's
+    ``orientation_matrix`` is used in place of heading, pitch and roll.
 
     Parameters
     ----------
@@ -87,10 +89,11 @@ class _Rotation:
         level = np.zeros(1)
         return whole @ attitude(level + self.alignment, level, level, self.facing_up)[0].T
 
-    def __call__(
-        self, velocity: Array, heading: Array, pitch: Array, roll: Array, **signals: Array
-    ) -> list[Array]:
-        rotation = self.matrices(heading, pitch, roll)
+    def __call__(self, velocity: Array, **signals: Array) -> list[Array]:
+        if _MEASURED in signals:
+            rotation = turn(np.float32(self.declination)) @ signals[_MEASURED]
+        else:
+            rotation = self.matrices(*(signals[name] for name in _ATTITUDE))
         profiles = velocity.reshape(len(velocity), -1, velocity.shape[-1]).astype("f4", copy=False)
         if self.matrix is None:
             parts = rotate([profiles[..., axis] for axis in range(3)], rotation)
@@ -120,7 +123,7 @@ def in_earth_axes(
         _note_unused_tilts(ds, notes)
         return _turned(ds, angle).assign_attrs(attrs)
     rotation = _rotation(ds, str(velocity.name).removesuffix("_velocity"), angle, notes)
-    attitude = {name: ds[name] for name in _ATTITUDE}
+    attitude = _attitude(ds)
     names = _COMPONENTS + ("error_velocity",) * (rotation.axes == "beam" and ds.sizes["beam"] == 4)
     rotated: dict[str, xr.Variable] = {}
     if "bottom_velocity" in ds:
@@ -141,28 +144,42 @@ def in_earth_axes(
     return ds.drop_vars(spent, errors="ignore").assign(rotated).assign_attrs(attrs, tilts_applied=1)
 
 
+def _attitude(ds: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return a motion sensor's matrices if there are any, or else the three angles."""
+    if _MEASURED in ds:
+        return {_MEASURED: ds[_MEASURED].transpose("time", "earth_axis", "instrument_axis")}
+    return {name: ds[name] for name in _ATTITUDE}
+
+
 def _rotation(ds: xr.Dataset, axes: str, declination: float, notes: Notes) -> _Rotation:
-    lacking = [name for name in _ATTITUDE + ("beam_matrix",) * (axes == "beam") if name not in ds]
-    lacking += [
-        f"attrs[{a!r}]" for a in ("attitude_convention", "orientation") if a not in ds.attrs
-    ]
+    if ds.attrs.get("beam_angle") == 0 and ds.sizes.get("beam") == 1:
+        raise XtidalError(
+            "This is the vertical beam, which measures no horizontal flow. Open the main stream; "
+            "turbulence takes this one beside it."
+        )
+    measured = _MEASURED in ds
+    needed = _ATTITUDE * (not measured) + ("beam_matrix",) * (axes == "beam")
+    lacking = [name for name in needed if name not in ds]
+    if not measured:
+        settings = ("attitude_convention", "orientation")
+        lacking += [f"attrs[{name!r}]" for name in settings if name not in ds.attrs]
     if lacking:
         raise XtidalError(f"To rotate {axes} velocities, the Dataset needs {', '.join(lacking)}.")
-    if ds.attrs["attitude_convention"] not in CONVENTIONS:
+    if not measured and ds.attrs["attitude_convention"] not in CONVENTIONS:
         raise XtidalError(f"attrs['attitude_convention'] must be one of {', '.join(CONVENTIONS)}.")
     if ds.sizes.get("beam", 0) < 3 or ds.sizes["beam"] != ds.sizes.get(
         "component", ds.sizes["beam"]
     ):
         raise XtidalError("Rotating needs all the beams; some were cut from this Dataset.")
-    if ds.attrs.get("heading_source") == "setting":
+    if ds.attrs.get("heading_source") == "setting" and not measured:
         notes.add("The heading is a fixed setting, not a compass reading: check the directions.")
     alignment = float(ds.attrs.get("heading_alignment", 0))
     if alignment and axes != "ship":
         notes.add(f"The instrument's heading alignment, {alignment:g} degrees, was added.")
     return _Rotation(
         axes,
-        ds.attrs["attitude_convention"],
-        ds.attrs["orientation"] == "up",
+        ds.attrs.get("attitude_convention", ""),
+        ds.attrs.get("orientation") == "up",
         alignment,
         bool(ds.attrs.get("tilts_applied", 0)),
         declination,

@@ -1,6 +1,7 @@
 """Lazy arrays over the records of a binary file. Tasks carry a path and offsets, never data."""
 
 import hashlib
+import mmap
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,12 +11,48 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.scanner import mapped, rows
-from xtidal.model.arrays import Array, runs
+from xtidal.model.arrays import Array
+from xtidal.model.errors import XtidalError
 
 _MAX_MAPPED_BYTES = 1 << 25
 # An index of more runs is sent to a worker once, not with every task.
 _MAX_INLINE_RUNS = 100
+_PIECE = 1 << 18
+
+
+def mapped(path: Path, start: int, stop: int) -> Array:
+    """Return bytes of a file as an array that reads on demand, and is unmapped once dropped."""
+    aligned = start - start % mmap.ALLOCATIONGRANULARITY
+    try:
+        with path.open("rb") as file:
+            view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
+    except (OSError, ValueError) as error:
+        raise XtidalError(f"{path} was moved or cut short after it was opened: {error}") from error
+    return np.frombuffer(view, np.uint8)[start - aligned :]
+
+
+def rows(data: Array, starts: Array, width: int) -> Array:
+    """Return `width` bytes from each start, (record, byte); evenly spaced ones without a copy."""
+    if not len(starts):
+        return np.empty((0, width), np.uint8)
+    first, count = int(starts[0]), len(starts)
+    step = int(starts[1]) - first if count > 1 else 1
+    if step > 0 and starts[-1] == first + step * (count - 1) and (np.diff(starts) == step).all():
+        return np.ndarray((count, width), np.uint8, data.data, first, (step, 1))
+    windows: Array = np.ndarray((len(data) - width + 1,), f"V{width}", data.data, 0, (1,))
+    return windows[starts].view(np.uint8).reshape(count, width)
+
+
+def values_at(data: Array, starts: Array, dtype: Any) -> Array:
+    """Return the value, which may be a structure, that begins at each start."""
+    dtype = np.dtype(dtype)
+    return rows(data, starts, dtype.itemsize).view(dtype)[:, 0]
+
+
+def structure(**fields: tuple[int, Any]) -> np.dtype[Any]:
+    """Return the type of a record whose fields are given as name=(offset, type)."""
+    offsets, formats = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
 
 
 @dataclass(frozen=True)
@@ -35,23 +72,83 @@ class Records:
     @classmethod
     def at(cls, path: Path, offsets: Array, layouts: Array | None = None) -> "Records":
         """Describe the records at `offsets`; `layouts` numbers the arrangement of each."""
-        strides = np.diff(offsets, append=offsets[-1:])
-        first = runs(strides)[0]
-        if layouts is not None:
-            first = np.union1d(first, runs(layouts)[0])
-        layout = np.zeros(len(first), int) if layouts is None else layouts[first]
-        return cls(path.resolve(), len(offsets), first, offsets[first], strides[first], layout)
+        strides = np.diff(offsets)
+        strides = np.append(strides, strides[-1] if len(strides) else 0)[: len(offsets)]
+        layouts = np.zeros(len(offsets), np.int8) if layouts is None else layouts
+        relaid, restrided = np.ones((2, len(offsets)), bool)
+        relaid[1:], restrided[1:] = layouts[1:] != layouts[:-1], strides[1:] != strides[:-1]
+        begins = relaid | restrided
+        # A record before a longer step still belongs to the run that leads to it.
+        begins[1:-1] &= relaid[1:-1] | begins[:-2] | ~begins[2:]
+        first = np.flatnonzero(begins)
+        return cls(
+            path.resolve(), len(offsets), first, offsets[first], strides[first], layouts[first]
+        )
+
+    @classmethod
+    def joined(cls, parts: list["Records"]) -> "Records":
+        """Describe the records of several parts of one file, one after the other."""
+        before = np.cumsum([0, *(part.count for part in parts)])
+        first = np.concatenate([part.first + n for part, n in zip(parts, before, strict=False)])
+        offset, stride, layout = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("offset", "stride", "layout")
+        )
+        begins = np.ones(len(first), bool)
+        begins[1:] = offset[1:] != offset[:-1] + np.diff(first) * stride[:-1]
+        begins[1:] |= (stride[1:] != stride[:-1]) | (layout[1:] != layout[:-1])
+        arrays = (values[begins] for values in (first, offset, stride, layout))
+        return cls(parts[0].path, int(before[-1]), *arrays)
+
+    def take(self, index: Array | slice) -> "Records":
+        """Describe the chosen records, in the order of `index`."""
+        if isinstance(index, slice):
+            if index.indices(self.count) == (0, self.count, 1):
+                return self
+            index = np.arange(*index.indices(self.count))
+        pieces = np.array_split(index, len(index) // _PIECE + 1)
+        return self.joined([self.at(self.path, *self.locate(piece)) for piece in pieces])
+
+    @property
+    def lengths(self) -> Array:
+        """The number of records in each run."""
+        return np.diff(self.first, append=self.count)
 
     def locate(self, index: Array) -> tuple[Array, Array]:
         """Return the offset and the layout of the records with these numbers."""
         run = np.searchsorted(self.first, index, side="right") - 1
         return self.offset[run] + (index - self.first[run]) * self.stride[run], self.layout[run]
 
+    def span(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
+        """Do as `locate` for consecutive records, which is several times faster."""
+        stop = self.count if stop is None else stop
+        if stop <= start:
+            return self.offset[:0], self.layout[:0]
+        low, high = np.searchsorted(self.first, [start, stop - 1], side="right")
+        first, offset, stride, layout = (
+            values[low - 1 : high] for values in (self.first, self.offset, self.stride, self.layout)
+        )
+        lengths = np.diff(np.maximum(first, start), append=stop)
+        offsets = np.repeat(stride, lengths)
+        offsets *= np.arange(start, stop)
+        offsets += np.repeat(offset - first * stride, lengths)
+        return offsets, np.repeat(layout, lengths)
+
+    def before(self, offsets: Array) -> Array:
+        """Return how many records, which must be in the file's order, start before each offset."""
+        run = np.maximum(np.searchsorted(self.offset, offsets) - 1, 0)
+        within = -((self.offset[run] - offsets) // np.maximum(self.stride[run], 1))
+        return self.first[run] + np.clip(within, 0, self.lengths[run])
+
+    def read(self, field: "Field", position: int) -> Array:
+        """Return one field of all records, at once."""
+        return Column(self, field, np.array([position]))[(slice(None),)]
+
     @cached_property
     def token(self) -> str:
         """A name that changes with the file, so that dask never serves stale results."""
         status = self.path.stat()
-        return _token(
+        return token(
             str(self.path), status.st_size, status.st_mtime_ns, self.count,
             self.first, self.offset, self.stride, self.layout,
         )  # fmt: skip
@@ -62,7 +159,8 @@ class Field:
     """One quantity in a record: how it is stored, and how it becomes physical.
 
     With a `scale`, the result is float32, ``stored * scale``, and NaN where `missing` was stored.
-    `pick` takes one place of the last axis. `decode`, a picklable function of the stored
+    `pick` takes one place of the last axis. With `beams_first`, what is stored (beam, cell)
+    comes as (cell, beam). `decode`, a picklable function of the stored
     (record, ...) array, overrides the scaling.
     """
 
@@ -72,6 +170,7 @@ class Field:
     missing: int | None = None
     pick: int | None = None
     decode: Callable[[Array], Array] | None = None
+    beams_first: bool = False
 
     @property
     def nbytes(self) -> int:
@@ -81,23 +180,35 @@ class Field:
     def physical(self, raw: Array) -> Array:
         """Decode (record, byte) into a new array."""
         stored = raw.view(self.dtype).reshape(len(raw), *self.shape)
+        if self.beams_first:
+            stored = _beams_last(stored)
         if self.pick is not None:
             stored = stored[..., self.pick]
         if self.decode is not None:
             return np.array(self.decode(stored))
         if self.scale is None:
-            return stored.copy()
+            return stored if self.beams_first else stored.copy()
         values = np.multiply(stored, np.float32(self.scale), dtype=np.float32)
         if self.missing is not None:
             np.putmask(values, stored == self.missing, np.nan)
         return values
 
 
+def _beams_last(stored: Array) -> Array:
+    # A copy for each beam has long inner loops, which a transposed copy has not.
+    records, beams, cells = stored.shape
+    result = np.empty((records, cells, beams), stored.dtype)
+    for beam in range(beams):
+        result[..., beam] = stored[:, beam]
+    return result
+
+
 @dataclass(frozen=True)
 class Column:
     """One field of a stream, read when it is indexed.
 
-    `position` holds the field's offset in a record for each layout, or -1 where it is absent.
+    `position` holds the field's offset in a record for each layout, or -1 where it is absent;
+    a single offset holds for all layouts.
     """
 
     records: Records
@@ -107,6 +218,10 @@ class Column:
     @cached_property
     def _empty(self) -> Array:
         return self.field.physical(np.zeros((0, self.field.nbytes), np.uint8))
+
+    @property
+    def token(self) -> str:
+        return token(self.records.token, self.field, self.position)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -123,7 +238,10 @@ class Column:
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
         first, *others = key
         if isinstance(first, slice):
-            return self._rows(np.arange(*first.indices(self.records.count)))[:, *others]
+            start, stop, step = first.indices(self.records.count)
+            if step == 1:
+                return self._values(*self.records.span(start, stop))[:, *others]
+            return self._rows(np.arange(start, stop, step))[:, *others]
         if first is None:
             return self[tuple(others)][None]
         if np.ndim(first):
@@ -131,7 +249,11 @@ class Column:
         return self._rows(np.array([first % self.records.count]))[0, *others]
 
     def _rows(self, numbers: Array) -> Array:
-        offsets, layouts = self.records.locate(numbers)
+        return self._values(*self.records.locate(numbers))
+
+    def _values(self, offsets: Array, layouts: Array) -> Array:
+        if len(self.position) == 1:
+            return self._read(offsets + self.position[0])
         position = self.position[layouts]
         present = position >= 0
         values = self._read((offsets + position)[present])
@@ -157,18 +279,23 @@ def lazy_column(records: Records, field: Field, position: int | Array, chunk: in
 
     `position` is the field's offset in a record, or an array of them by layout, -1 where absent.
     """
+    return lazy(Column(records, field, np.atleast_1d(position)), chunk)
+
+
+def lazy(column: Any, chunk: int) -> Any:
+    """Return a `Column`, or an object that is indexed like one, as a dask array."""
     import dask.array as da
 
-    column = Column(records, field, np.atleast_1d(position))
     # With its default getter, dask hands a slice through to the column, so only that is decoded.
     return da.from_array(
         column,
         chunks=(chunk, *column.shape[1:]),
-        name=f"read-{_token(records.token, field, column.position, chunk)}",
+        name=f"read-{token(column.token, chunk)}",
         meta=np.empty((0,) * column.ndim, column.dtype),
-        inline_array=len(records.first) <= _MAX_INLINE_RUNS,
+        inline_array=len(column.records.first) <= _MAX_INLINE_RUNS,
     )
 
 
-def _token(*parts: Any) -> str:
+def token(*parts: Any) -> str:
+    """Return a name that depends on the content of `parts` alone."""
     return hashlib.sha256(pickle.dumps(parts)).hexdigest()[:32]

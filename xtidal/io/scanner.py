@@ -1,22 +1,25 @@
 """Finding the sound records of a binary file, in bulk and in linear time, for any framing."""
 
-import mmap
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from xtidal.io.limits import MAX_STREAMS
+from xtidal.io.records import Records, mapped
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 
 _BLOCK_BYTES = 1 << 23
 _PIECE_BYTES = 1 << 18
 _MAX_THREADS = 4
+# Kinds of record, of which several make one stream and some none.
+_MAX_GROUPS = 4 * MAX_STREAMS
+
+Columns = dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,9 @@ class Framing:
         ``(data, starts, lengths) -> sound``: whether each checksum holds.
     summarise : callable
         ``(data, starts, lengths) -> columns``: what the reader needs to know of each record
-        before any is decoded, such as its time. Keep it to a few bytes for each record.
+        before any is decoded, such as its time. Keep it to a few bytes for each record. The
+        column ``group`` sorts the records into kinds, and ``layout``, if given, numbers their
+        arrangements within a kind; neither is kept for each record.
     """
 
     sync: tuple[bytes, ...]
@@ -45,15 +50,27 @@ class Framing:
     max_bytes: int
     measure: Callable[[Array, Array], Array]
     verify: Callable[[Array, Array, Array], Array]
-    summarise: Callable[[Array, Array, Array], dict[str, Array]]
+    summarise: Callable[[Array, Array, Array], Columns]
+
+
+@dataclass(frozen=True)
+class Group:
+    """The records of one kind, and the columns that summarise them."""
+
+    records: Records
+    columns: Columns
+
+    def take(self, index: Array | slice) -> "Group":
+        """Return the chosen records, in the order of `index`."""
+        columns = {name: column[index] for name, column in self.columns.items()}
+        return Group(self.records.take(index), columns)
 
 
 @dataclass(frozen=True)
 class Scan:
     """The sound records of a file, and the (start, stop) of each stretch of bytes between them."""
 
-    offsets: Array
-    columns: dict[str, Array]
+    groups: dict[int, Group]
     skipped: Array
 
     def report(self, path: Path, notes: Notes) -> None:
@@ -71,45 +88,42 @@ class Scan:
         """The number of bytes that belong to no sound record."""
         return int(np.diff(self.skipped).sum())
 
-
-def mapped(path: Path, start: int, stop: int) -> Array:
-    """Return bytes of a file as an array that reads on demand, and is unmapped once dropped."""
-    aligned = start - start % mmap.ALLOCATIONGRANULARITY
-    try:
-        with path.open("rb") as file:
-            view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
-    except (OSError, ValueError) as error:
-        raise XtidalError(f"{path} was moved or cut short after it was opened: {error}") from error
-    return np.frombuffer(view, np.uint8)[start - aligned :]
+    @property
+    def attributes(self) -> dict[str, int]:
+        """The totals of the damage, for a Dataset."""
+        return {"skipped_bytes": self.skipped_bytes, "skipped_places": len(self.skipped)}
 
 
-def rows(data: Array, starts: Array, width: int) -> Array:
-    """Return `width` bytes from each start, (record, byte); evenly spaced ones without a copy."""
-    if not len(starts):
-        return np.empty((0, width), np.uint8)
-    windows = sliding_window_view(data, width)
-    steps = np.diff(starts)
-    if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
-        return windows[starts[0] : starts[-1] + 1 : steps[0]]
-    return windows[starts]
-
-
-def values_at(data: Array, starts: Array, dtype: Any) -> Array:
-    """Return the value, which may be a structure, that begins at each start."""
-    dtype = np.dtype(dtype)
-    return rows(data, starts, dtype.itemsize).view(dtype)[:, 0]
+def check_limit(count: int, limit: int, what: str) -> None:
+    """Refuse a file that has more of something than any real one."""
+    if count > limit:
+        raise XtidalError(f"It has {count:,} or more {what}; the limit is {limit:,}.")
 
 
 def range_sums(values: Array, starts: Array, stops: Array) -> Array:
     """Return the sum of each ``values[start:stop]`` modulo 65536, in a single pass."""
     if not len(starts):
         return np.empty(0, np.uint16)
+    if 64 * len(starts) > len(values):
+        running = np.zeros(len(values) + 1, np.uint16)
+        np.cumsum(values, dtype=np.uint16, out=running[1:])
+        return running[stops] - running[starts]
     edges, place = np.unique(np.concatenate([starts, stops]), return_inverse=True)
     running = np.zeros(len(edges), np.uint16)
     if len(edges) > 1:
         between = np.add.reduceat(values[: edges[-1]], edges[:-1], dtype=np.uint16)
         np.cumsum(between, out=running[1:])
     return running[place[len(starts) :]] - running[place[: len(starts)]]
+
+
+def word_sums(data: Array, starts: Array, stops: Array) -> Array:
+    """Return the sum of the whole 16-bit words in each ``data[start:stop]``, modulo 65536."""
+    sums = np.zeros(len(starts), np.uint16)
+    odd = (starts & 1).astype(bool)
+    for parity, chosen in enumerate((~odd, odd)):
+        words = data[parity : len(data) - (len(data) - parity) % 2].view("<u2")
+        sums[chosen] = range_sums(words, starts[chosen] >> 1, (stops[chosen] - parity) >> 1)
+    return sums
 
 
 def sound_records(data: Array, framing: Framing, limit: int) -> tuple[Array, Array]:
@@ -146,26 +160,68 @@ def _sync_positions(data: Array, patterns: tuple[bytes, ...], limit: int) -> Ite
 def scan(path: Path, framing: Framing) -> Scan:
     """Index a file. A false start costs nothing: every position is judged by its own checksum."""
     size = path.stat().st_size
+    parts: dict[int, list[Group]] = {}
+    gaps, end = [], 0
+    for block in _in_sequence(_blocks(path, framing, size), size):
+        offsets, ends, kinds = block.pop("_offset"), block.pop("_end"), block.pop("group")
+        before = np.append(end, ends[:-1])
+        gaps.append(np.stack([before[offsets > before], offsets[offsets > before]], axis=1))
+        end = int(ends[-1])
+        present = np.flatnonzero(np.bincount(kinds))
+        check_limit(len(parts.keys() | set(present.tolist())), _MAX_GROUPS, "kinds of record")
+        for kind in present.tolist():
+            chosen = kinds == kind
+            columns = {name: column[chosen] for name, column in block.items()}
+            records = Records.at(path, offsets[chosen], columns.pop("layout", None))
+            parts.setdefault(kind, []).append(Group(records, columns))
+    gaps.append(np.array([[end, size]])[: int(size > end)])
+    return Scan({kind: _joined(parts.pop(kind)) for kind in list(parts)}, np.concatenate(gaps))
 
-    def scan_block(begin: int) -> dict[str, Array]:
+
+def _blocks(path: Path, framing: Framing, size: int) -> Iterator[Columns]:
+    def scan_block(begin: int) -> Columns:
         data = mapped(path, begin, min(begin + _BLOCK_BYTES + framing.max_bytes, size))
         starts, lengths = sound_records(data, framing, _BLOCK_BYTES)
         # Copies, so that no view keeps the block mapped.
         columns = {k: v.copy() for k, v in framing.summarise(data, starts, lengths).items()}
-        return columns | {"_offset": starts + begin, "_length": lengths.astype(np.int32)}
+        return columns | {"_offset": starts + begin, "_end": starts + lengths + begin}
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
-        blocks = list(pool.map(scan_block, range(0, size, _BLOCK_BYTES)))
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS))
+    try:
+        yield from pool.map(scan_block, range(0, size, _BLOCK_BYTES))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _in_sequence(blocks: Iterator[Columns], size: int) -> Iterator[Columns]:
+    """Yield the blocks that hold records, none of which overlap, within a block or across two."""
+
+    def resolved(block: Columns) -> Columns:
+        if not (block["_offset"][1:] < block["_end"][:-1]).any():
+            return block
+        kept = _without_overlaps(block["_offset"], block["_end"], size)
+        return {name: column[kept] for name, column in block.items()}
+
+    held: Columns = {}
+    for block in blocks:
+        if not len(block["_offset"]):
+            continue
+        if held and held["_end"].max() > block["_offset"][0]:
+            held = {name: np.concatenate([held[name], block[name]]) for name in block}
+            continue
+        if held:
+            yield resolved(held)
+        held = block
+    if held:
+        yield resolved(held)
+
+
+def _joined(parts: list[Group]) -> Group:
     columns = {
-        name: np.concatenate([block.pop(name) for block in blocks]) for name in list(blocks[0])
+        name: np.concatenate([part.columns.pop(name) for part in parts])
+        for name in list(parts[0].columns)
     }
-    offsets = columns.pop("_offset")
-    ends = offsets + columns.pop("_length")
-    if (offsets[1:] < ends[:-1]).any():
-        kept = _without_overlaps(offsets, ends, size)
-        offsets, ends = offsets[kept], ends[kept]
-        columns = {name: column[kept] for name, column in columns.items()}
-    return Scan(offsets, columns, _gaps(offsets, ends, size))
+    return Group(Records.joined([part.records for part in parts]), columns)
 
 
 def _without_overlaps(offsets: Array, ends: Array, size: int) -> Array:
@@ -186,12 +242,3 @@ def _without_overlaps(offsets: Array, ends: Array, size: int) -> Array:
             kept[last] = False
         last = int(record)
     return kept
-
-
-def _gaps(offsets: Array, ends: Array, size: int) -> Array:
-    if not len(offsets):
-        return np.array([[0, size]])
-    inner = np.flatnonzero(offsets[1:] > ends[:-1])
-    starts = np.concatenate([[0], ends[inner], ends[-1:]])
-    stops = np.concatenate([offsets[:1], offsets[inner + 1], [size]])
-    return np.stack([starts, stops], axis=1)[stops > starts]

@@ -1,6 +1,5 @@
 """Teledyne RDI PD0 files: one stream for each configuration."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,25 +8,18 @@ import xarray as xr
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats import pd0_layout as layout
 from xtidal.io.formats.pd0_index import NOT_CURRENTS, Layout, framing, index
-from xtidal.io.records import Field, Records, lazy_column
-from xtidal.io.scanner import Scan, mapped, sound_records
+from xtidal.io.formats.pd0_navigation import navigation
+from xtidal.io.records import Column, Field, lazy_column
+from xtidal.io.scanner import Group, sound_records
+from xtidal.io.streams import GAUGE, PROFILE, in_time_order, mark_averages, mark_overturned, named
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
 from xtidal.model.errors import Notes, XtidalError
-from xtidal.model.times import duration, increasing, typical_step
+from xtidal.model.times import duration
 
-MAX_STREAMS = 200
-_PROFILE = ("time", "bin", "beam")
-_CONFIGURATION = (
-    "beams",
-    "cells",
-    "cell_cm",
-    "blank_cm",
-    "pings",
-    "transform",
-    "alignment",
-    "bias",
-)
+_SIGNALS = ("echo_intensity", "correlation", "percent_good")
+# How far a head's calibration can move an element of the nominal matrix.
+_CALIBRATION = 0.2
 
 
 def _recognise(source: Source) -> bool:
@@ -35,102 +27,128 @@ def _recognise(source: Source) -> bool:
     return len(sound_records(head, framing(), len(head))[0]) > 0
 
 
-def _configuration(arrangement: Layout) -> tuple[int, ...]:
-    fixed = arrangement.fixed
-    # The first cell's range follows the speed of sound by a centimetre or so.
-    return (fixed["system"] & ~layout.FACING_UP, *(fixed[name] for name in _CONFIGURATION))
-
-
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     found, layouts = index(source.path)
     found.report(source.path, notes)
-    numbers = found.columns["layout"]
-    if others := int((numbers == NOT_CURRENTS).sum()):
-        notes.add(f"{source.path.name}: stepped over {others} wave or other packets.")
-    groups: dict[tuple[int, ...], list[int]] = {}
-    for number, arrangement in enumerate(layouts):
-        groups.setdefault(_configuration(arrangement), []).append(number)
-    if len(groups) > MAX_STREAMS:
-        raise XtidalError(f"It has {len(groups)} configurations; the limit is {MAX_STREAMS}.")
-    members = [np.isin(numbers, group) for group in groups.values()]
-    members = sorted((m for m in members if m.any()), key=lambda m: (-m.sum(), m.argmax()))
-    streams: dict[str, xr.Dataset] = {}
-    for member in members:
-        chosen: Any = slice(None) if member.all() else np.flatnonzero(member)
-        ordered = increasing(found.columns["time"][chosen], notes, source.path.name)
-        chosen = ordered if isinstance(chosen, slice) else chosen[ordered]
-        if len(found.offsets[chosen]):
-            suffix = f"_{sum(name.startswith('profile') for name in streams) + 1}" * bool(streams)
-            streams |= _streams(_Ensembles(source, found, layouts, chosen), suffix, notes)
+    if others := found.groups.pop(NOT_CURRENTS, None):
+        notes.add(f"{source.path.name}: stepped over {others.records.count} wave or other packets.")
+    streams: list[tuple[str, xr.Dataset]] = []
+    for group in found.groups.values():
+        if (ordered := in_time_order(group, notes)).records.count:
+            streams += _streams(_Ensembles(source, ordered, layouts), notes).items()
     if not streams:
         raise XtidalError("It holds PD0 records, but no ensemble of currents with a valid time.")
-    damage = {"skipped_bytes": found.skipped_bytes, "skipped_places": len(found.skipped)}
-    return {name: ds.assign_attrs(damage) for name, ds in streams.items()}
+    return named(streams, found)
 
 
 class _Ensembles:
     """The ensembles of one configuration."""
 
-    def __init__(self, source: Source, found: Scan, layouts: list[Layout], chosen: Any) -> None:
-        self.path: Path = source.path
-        self.layouts = layouts
-        self.time, self.numbers, self.in_water = (
-            found.columns[name][chosen] for name in ("time", "layout", "in_water")
-        )
-        self.records = Records.at(source.path, found.offsets[chosen], self.numbers)
+    def __init__(self, source: Source, group: Group, layouts: list[Layout]) -> None:
+        self.group, self.records, self.layouts = group, group.records, layouts
+        self.time, self.in_water = group.columns["time"], group.columns["in_water"]
         self.used = np.unique(self.records.layout)
         # A head on deck may lie any way up, so those in the water decide.
-        voters = self.numbers[self.in_water] if self.in_water.any() else self.numbers
-        votes = np.bincount(voters, minlength=len(layouts))
+        wet = np.add.reduceat(self.in_water, self.records.first, dtype=np.int32)
+        voters = wet if wet.any() else self.records.lengths
+        votes = np.bincount(self.records.layout, voters, minlength=len(layouts))
         self.facing_up = np.array([one.fixed["system"] & layout.FACING_UP > 0 for one in layouts])
-        mostly_up = 2 * votes[self.facing_up].sum() > len(voters)
+        mostly_up = 2 * votes[self.facing_up].sum() > votes.sum()
         self.usual_number = int((votes * (self.facing_up == mostly_up)).argmax())
         self.usual = layouts[self.usual_number]
         self.chunk = source.options.chunks or chunk_length(self.usual.fixed["cells"] * layout.BEAMS)
 
+    def _position(self, block: str, offset: int, field: Field) -> Array:
+        position = np.full(self.used[-1] + 1, -1)
+        position[self.used] = [
+            self.layouts[number].position(block, offset, field.nbytes) for number in self.used
+        ]
+        return position
+
     def column(self, block: str, offset: int, field: Field) -> Any:
         """Return a field as a lazy array, or None if no ensemble holds it."""
-        position = np.array([one.position(block, offset, field.nbytes) for one in self.layouts])
-        if not field.nbytes or (position[self.used] < 0).all():
+        position = self._position(block, offset, field)
+        if not field.nbytes or (position < 0).all():
             return None
         return lazy_column(self.records, field, position, self.chunk)
 
-    def set_depth(self) -> float:
-        """Return the head's depth in metres as an ordinary ensemble states it."""
-        (offset,), _ = self.records.locate(np.array([np.argmax(self.numbers == self.usual_number)]))
-        start = int(offset) + self.usual.position("variable", layout.SET_DEPTH_AT, 2)
-        return int(mapped(self.path, start, start + 2).view("<u2")[0]) / 10
+    def setting(self, block: str, offset: int, field: Field) -> Array | None:
+        """Return a field of an ordinary ensemble, or else of the first that holds it."""
+        position = self._position(block, offset, field)
+        holds = position[self.records.layout] >= 0
+        if not holds.any():
+            return None
+        run = np.argmax(holds * (1 + (self.records.layout == self.usual_number)))
+        return Column(self.records, field, position)[(self.records.first[run],)]
 
 
-def _streams(ensembles: _Ensembles, suffix: str, notes: Notes) -> dict[str, xr.Dataset]:
+def _streams(ensembles: _Ensembles, notes: Notes) -> dict[str, xr.Dataset]:
     fixed = ensembles.usual.fixed
     attrs = _attributes(ensembles.usual)
     if fixed["beams"] not in (4, 5):
         raise XtidalError(f"It is from a head with {fixed['beams']} beams; xtidal reads 4 or 5.")
-    common = xr.Dataset(
-        _sensors(ensembles) | _bottom_track(ensembles),
-        coords={"time": ensembles.time, "beam": np.arange(1, layout.BEAMS + 1, dtype=np.int32)},
-        attrs=attrs,
-    )
+    common = xr.Dataset(_sensors(ensembles), coords={"time": ensembles.time}, attrs=attrs)
+    common = common.assign(navigation(ensembles.group, averaged=fixed["pings"] > 1))
     if "pressure" not in common:
-        common.attrs["configured_sensor_depth"] = ensembles.set_depth()
-    if "beam_angle" in attrs and attrs["recorded_axes"] == "beam":
-        matrix = beam_matrix(attrs["beam_angle"], bool(fixed["system"] & layout.CONVEX))
-        common["beam_matrix"] = (("component", "beam"), matrix)
-    _add_overturned(common, ensembles, notes)
-    if fixed["pings"] > 1 and len(ensembles.time) > 1:
-        length = min(fixed["pings"] * attrs["ping_interval"], typical_step(ensembles.time))
-        common["time_bounds"] = (
-            ("time", "bounds"),
-            ensembles.time[:, None] + duration([0, length]),
-        )
+        depth = ensembles.setting("variable", layout.SET_DEPTH_AT, Field("<u2"))
+        common.attrs["configured_sensor_depth"] = int(depth or 0) / 10
+    differs = ensembles.facing_up != ensembles.facing_up[ensembles.usual_number]
+    mark_overturned(common, ensembles.records, differs, notes)
+    vertical = _vertical_beam(ensembles, common)
+    mark_averages(common, fixed["pings"] * attrs["ping_interval"])
+    common = common.assign(_bottom_track(ensembles))
+    common.coords["beam"] = np.arange(1, layout.BEAMS + 1, dtype=np.int32)
+    if attrs["recorded_axes"] == "beam":
+        common.attrs["beam_positive"] = "towards"
+        if "beam_angle" in attrs:
+            common["beam_matrix"] = (("component", "beam"), _matrix(ensembles, attrs["beam_angle"]))
     streams = {}
     if profiles := _profiles(ensembles, attrs["recorded_axes"]):
-        centres = (fixed["first_cell_cm"] + fixed["cell_cm"] * np.arange(fixed["cells"])) / 100
-        streams[f"profile{suffix}"] = common.assign(profiles).assign_coords(range=("bin", centres))
+        streams["profile"] = common.assign(profiles).assign_coords(range=_ranges(fixed))
+    if vertical is not None:
+        streams["vertical_beam"] = vertical
     if "bottom_range" in common:
-        streams[f"bottom_track{suffix}"] = common
+        streams["bottom_track"] = common
     return streams
+
+
+def _ranges(leader: dict[str, int]) -> tuple[str, Array]:
+    return "bin", (leader["first_cell_cm"] + leader["cell_cm"] * np.arange(leader["cells"])) / 100
+
+
+def _matrix(ensembles: _Ensembles, angle: float) -> Array:
+    nominal = beam_matrix(angle, bool(ensembles.usual.fixed["system"] & layout.CONVEX))
+    own = ensembles.setting("matrix", *layout.MATRIX)
+    if own is None or np.abs(own - nominal).max() > _CALIBRATION:
+        return nominal
+    return own.astype(float).round(4)
+
+
+def _vertical_beam(ensembles: _Ensembles, common: xr.Dataset) -> xr.Dataset | None:
+    leader = ensembles.usual.vertical
+    shape = (leader["cells"], 1)
+    fields = {"velocity": Field("<i2", shape, 0.001, layout.NO_VELOCITY)}
+    fields |= dict.fromkeys(_SIGNALS, Field("u1", shape))
+    columns = {name: ensembles.column(f"vertical_{name}", 2, f) for name, f in fields.items()}
+    if columns["velocity"] is None:
+        return None
+    columns["beam_velocity"] = columns.pop("velocity")
+    delay = ensembles.setting("vertical_leader", *layout.VERTICAL_DELAY)
+    ds = common.assign({name: (PROFILE, v) for name, v in columns.items() if v is not None})
+    ds = ds.assign_coords(
+        time=ensembles.time + duration(round(float(delay or 0), 3)),
+        range=_ranges(leader),
+        beam=np.array([5], np.int32),
+    ).assign_attrs(
+        recorded_axes="beam",
+        beam_positive="towards",
+        beam_angle=0.0,
+        bin_mapped=0,
+        cell_size=leader["cell_cm"] / 100,
+        pings_per_ensemble=leader["pings"],
+    )
+    mark_averages(ds, leader["pings"] * ds.attrs["ping_interval"])
+    return ds
 
 
 def _profiles(ensembles: _Ensembles, axes: str) -> dict[str, Any]:
@@ -140,14 +158,14 @@ def _profiles(ensembles: _Ensembles, axes: str) -> dict[str, Any]:
         return {}
     variables: dict[str, Any] = {}
     if axes != "earth":
-        variables[f"{axes}_velocity"] = (_PROFILE, velocity)
+        variables[f"{axes}_velocity"] = (PROFILE, velocity)
     components = ("east", "north", "up", "error_velocity")
     for place in {"beam": [], "earth": [0, 1, 2, 3]}.get(axes, [3]):
         field = Field("<i2", shape, 0.001, layout.NO_VELOCITY, pick=place)
-        variables[components[place]] = (_PROFILE[:2], ensembles.column("velocity", 2, field))
-    for name in ("echo_intensity", "correlation", "percent_good"):
+        variables[components[place]] = (PROFILE[:2], ensembles.column("velocity", 2, field))
+    for name in _SIGNALS:
         if (values := ensembles.column(name, 2, Field("u1", shape))) is not None:
-            variables[name] = (_PROFILE, values)
+            variables[name] = (PROFILE, values)
     return variables
 
 
@@ -160,10 +178,7 @@ def _sensors(ensembles: _Ensembles) -> dict[str, Any]:
     # Without a sensor the field holds zeros, which would put the head in the air.
     fitted = ensembles.usual.fixed["sensors_fitted"] & layout.PRESSURE_SENSOR
     if pressure is not None and (fitted or ensembles.in_water.any()):
-        variables["pressure"] = (
-            *pressure,
-            {"standard_name": "sea_water_pressure_due_to_sea_water"},
-        )
+        variables["pressure"] = (*pressure, GAUGE)
     return variables
 
 
@@ -176,17 +191,6 @@ def _bottom_track(ensembles: _Ensembles) -> dict[str, Any]:
         else ranges,
     }
     return {name: (("time", "beam"), v) for name, v in columns.items() if v is not None}
-
-
-def _add_overturned(ds: xr.Dataset, ensembles: _Ensembles, notes: Notes) -> None:
-    differs = ensembles.facing_up != ensembles.facing_up[ensembles.usual_number]
-    if differs[ensembles.used].any():
-        overturned = differs[ensembles.numbers]
-        ds["overturned"] = ("time", overturned.astype(np.int8))
-        notes.add(
-            f"{ensembles.path.name}: the head faces {ds.attrs['orientation']}, but the other way "
-            f"in {overturned.sum()} of {len(overturned)} ensembles, which qa fails."
-        )
 
 
 def _attributes(arrangement: Layout) -> dict[str, Any]:

@@ -2,33 +2,52 @@
 
 import threading
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from xtidal.io.formats import pd0_layout as layout
-from xtidal.io.scanner import Framing, Scan, range_sums, rows, scan, values_at
+from xtidal.io.limits import MAX_STREAMS
+from xtidal.io.records import rows, values_at
+from xtidal.io.scanner import Columns, Framing, Scan, check_limit, range_sums, scan
 from xtidal.model.arrays import Array
 from xtidal.model.times import NOT_A_TIME, from_calendar
 
-NOT_CURRENTS = -1
+NOT_CURRENTS = 0
+_MAX_LAYOUTS = 20_000
 _IN_WATER_DAPA = 1000
 _SHORTEST_LEADER = 28
+_VERTICAL = list(layout.BLOCK_IDS).index("vertical_leader")
+_SETTINGS = ("beams", "cells", "cell_cm", "blank_cm", "pings", "transform", "alignment", "bias")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """An arrangement of blocks, with the fixed leader that came with it."""
+    """An arrangement of blocks, with the leaders that came with it."""
 
     # Block name: (offset in the ensemble, length)
     blocks: dict[str, tuple[int, int]]
     fixed_bytes: bytes
+    vertical_bytes: bytes
 
-    @property
+    @cached_property
     def fixed(self) -> dict[str, int]:
         """The fields of the fixed leader."""
-        (leader,) = np.frombuffer(self.fixed_bytes, layout.FIXED_LEADER, count=1)
-        return {name: int(leader[name]) for name in layout.FIXED_LEADER.names or ()}
+        return _fields(self.fixed_bytes, layout.FIXED_LEADER)
+
+    @cached_property
+    def vertical(self) -> dict[str, int]:
+        """The fields of the vertical beam's leader; zeros if there is none."""
+        return _fields(self.vertical_bytes, layout.VERTICAL_LEADER)
+
+    @property
+    def configuration(self) -> tuple[int, ...]:
+        """What must be the same throughout a stream."""
+        # The first cell's range follows the speed of sound by a centimetre or so.
+        settings = (self.fixed[name] for name in _SETTINGS)
+        vertical = (self.vertical[name] for name in ("cells", "cell_cm"))
+        return (self.fixed["system"] & ~layout.FACING_UP, *settings, *vertical)
 
     def position(self, block: str, offset: int, nbytes: int) -> int:
         """Return where a field lies in the ensemble, or -1 if its block does not hold it."""
@@ -36,11 +55,16 @@ class Layout:
         return start + offset if offset + nbytes <= length else -1
 
 
+def _fields(raw: bytes, dtype: np.dtype) -> dict[str, int]:
+    (leader,) = np.frombuffer(raw, dtype, count=1)
+    return {name: int(leader[name]) for name in dtype.names or ()}
+
+
 def _measure(data: Array, starts: Array) -> Array:
     header = values_at(data, starts, layout.HEADER)
     blocks, length = header["blocks"].astype(int), header["length"].astype(int)
     table_end = 6 + 2 * blocks
-    sane = (blocks >= 1) & (blocks <= layout.MAX_BLOCKS) & (header["first"] < length)
+    sane = (blocks >= 1) & (header["first"] < length)
     sane &= (header["first"] >= table_end) & (header["first"] <= table_end + 4)
     return np.where(sane, length + 2, 0)
 
@@ -50,24 +74,32 @@ def _verify(data: Array, starts: Array, lengths: Array) -> Array:
     return range_sums(data, starts, ends) == values_at(data, ends, "<u2")
 
 
-def _block_table(data: Array, starts: Array, lengths: Array) -> tuple[Array, Array]:
-    """Return the offset and length, (ensemble, block), of the known blocks; 0 where absent."""
-    count = data[starts + 5][:, None]
-    slot = np.arange(count.max(initial=1))
-    end = lengths[:, None] - 2
-    entry = starts[:, None] + 6 + 2 * np.minimum(slot, count - 1)
-    offset = values_at(data, entry.ravel(), "<u2").reshape(entry.shape)
-    offset = np.where((slot < count) & (offset < end - 1), offset, end)
-    offset.sort(axis=1)
-    size = np.diff(offset, axis=1, append=end)
-    identifier = values_at(data, (starts[:, None] + offset).ravel(), "<u2").reshape(entry.shape)
-    offsets = np.zeros((len(starts), len(layout.BLOCK_IDS)), np.uint16)
-    sizes = np.zeros_like(offsets)
-    for column, wanted in enumerate(layout.BLOCK_IDS.values()):
-        ensemble, found = np.nonzero((identifier == wanted) & (size > 2))
-        offsets[ensemble, column] = offset[ensemble, found]
-        sizes[ensemble, column] = size[ensemble, found]
-    return offsets, sizes
+def blocks_of(data: Array, starts: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the ensemble, identifier, offset and length of every block of sound ensembles."""
+    header = values_at(data, starts, layout.HEADER)
+    count = header["blocks"].astype(np.intp)
+    ensemble = np.repeat(np.arange(len(starts)), count)
+    slot = np.arange(len(ensemble)) - np.repeat(np.cumsum(count) - count, count)
+    end = header["length"][ensemble].astype(np.int64)
+    offset = values_at(data, starts[ensemble] + 6 + 2 * slot, "<u2")
+    # The table need not be in order, and a block ends where the next begins.
+    offset = np.sort(ensemble << 16 | np.minimum(offset, end), kind="stable") & 0xFFFF
+    size = np.where(slot + 1 == count[ensemble], end, np.roll(offset, -1)) - offset
+    identifier = values_at(data, starts[ensemble] + offset, "<u2")
+    return ensemble[size > 2], identifier[size > 2], offset[size > 2], size[size > 2]
+
+
+def _block_table(data: Array, starts: Array) -> tuple[Array, Array, Array]:
+    """Return the known blocks' offsets and lengths, (ensemble, block), and who has navigation."""
+    ensemble, identifier, offset, size = blocks_of(data, starts)
+    known = len(layout.BLOCK_IDS)
+    place = np.full(1 << 16, known, np.uint8)
+    place[list(layout.BLOCK_IDS.values())] = range(known)
+    place[list(layout.NAVIGATION_IDS)] = known + 1
+    offsets, sizes = np.zeros((2, len(starts), known + 2), np.uint16)
+    cell = ensemble * (known + 2) + place[identifier]
+    offsets.ravel()[cell], sizes.ravel()[cell] = offset, size
+    return offsets[:, :known], sizes[:, :known], sizes[:, -1] > 0
 
 
 def _changes(table: Array) -> Array:
@@ -81,19 +113,23 @@ class _Indexer:
     def __init__(self) -> None:
         self.layouts: list[Layout] = []
         self._numbers: dict[bytes, int] = {}
+        self._groups: dict[tuple[int, ...], int] = {}
         self._lock = threading.Lock()
 
-    def summarise(self, data: Array, starts: Array, lengths: Array) -> dict[str, Array]:
+    def summarise(self, data: Array, starts: Array, lengths: Array) -> Columns:
+        offsets, sizes, navigated = _block_table(data, starts)
         columns = {
-            "layout": np.full(len(starts), NOT_CURRENTS, np.int32),
+            "group": np.full(len(starts), NOT_CURRENTS, np.int32),
+            "layout": np.zeros(len(starts), np.int32),
             "time": np.full(len(starts), NOT_A_TIME),
             "in_water": np.zeros(len(starts), bool),
+            "navigated": navigated,
         }
-        offsets, sizes = _block_table(data, starts, lengths)
         usable = data[starts + 1] == layout.ENSEMBLE_SYNC[1]
         usable &= (sizes[:, 0] >= layout.FIXED_LEADER.itemsize) & (sizes[:, 1] >= _SHORTEST_LEADER)
         starts, offsets, sizes = starts[usable], offsets[usable], sizes[usable]
-        columns["layout"][usable] = self._number(data, starts, offsets, sizes)
+        numbers = self._number(data, starts, offsets, sizes)
+        columns["layout"][usable], columns["group"][usable] = numbers.T
         leaders = starts + offsets[:, 1]
         year, *clock, hundredths = rows(data, leaders + layout.CLOCK_AT, 7).T.astype(np.int32)
         year = np.where(year > 99, 0, year + np.where(year >= layout.FIRST_YEAR, 1900, 2000))
@@ -104,13 +140,17 @@ class _Indexer:
         return columns
 
     def _number(self, data: Array, starts: Array, offsets: Array, sizes: Array) -> Array:
+        """Return the number of each ensemble's layout and of its configuration, (ensemble, 2)."""
         fixed = rows(data, starts + offsets[:, 0], layout.FIXED_LEADER.itemsize)
-        signature = np.hstack([offsets.view(np.uint8), sizes.view(np.uint8), fixed])
+        vertical = np.zeros((len(starts), layout.VERTICAL_LEADER.itemsize), np.uint8)
+        has = sizes[:, _VERTICAL] >= vertical.shape[1]
+        vertical[has] = rows(data, starts[has] + offsets[has, _VERTICAL], vertical.shape[1])
+        table = np.ascontiguousarray(np.hstack([offsets, sizes]))
+        signature = np.hstack([table.view(np.uint8), fixed, vertical])
         changed = _changes(signature)
-        _, first, inverse = np.unique(
-            signature[changed], axis=0, return_index=True, return_inverse=True
-        )
-        numbers = np.empty(len(first), np.int32)
+        keys = signature[changed].view(f"V{signature.shape[1]}").ravel()
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        numbers = np.empty((len(first), 2), np.int32)
         with self._lock:
             for kind, ensemble in enumerate(np.flatnonzero(changed)[first]):
                 key = signature[ensemble].tobytes()
@@ -119,9 +159,16 @@ class _Indexer:
                     places = zip(offsets[ensemble].tolist(), sizes[ensemble].tolist(), strict=True)
                     blocks = dict(zip(layout.BLOCK_IDS, places, strict=True))
                     leader = data[starts[ensemble] + blocks["fixed"][0] :][: blocks["fixed"][1]]
-                    self.layouts.append(Layout(blocks, leader.tobytes()))
-                numbers[kind] = self._numbers[key]
-        return numbers[inverse.ravel()][np.cumsum(changed) - 1]
+                    self._add(Layout(blocks, leader.tobytes(), vertical[ensemble].tobytes()))
+                number = self._numbers[key]
+                numbers[kind] = number, self._groups[self.layouts[number].configuration]
+        return numbers[inverse][np.cumsum(changed) - 1]
+
+    def _add(self, arrangement: Layout) -> None:
+        self.layouts.append(arrangement)
+        self._groups.setdefault(arrangement.configuration, len(self._groups) + 1)
+        check_limit(len(self._groups), MAX_STREAMS, "configurations")
+        check_limit(len(self.layouts), _MAX_LAYOUTS, "arrangements of an ensemble")
 
 
 def framing(indexer: _Indexer | None = None) -> Framing:
@@ -137,6 +184,6 @@ def framing(indexer: _Indexer | None = None) -> Framing:
 
 
 def index(path: Path) -> tuple[Scan, list[Layout]]:
-    """Scan a file. The columns are ``time``, ``in_water`` and ``layout``, a place in the list."""
+    """Scan a file into a group for each configuration. Layouts are places in the list."""
     indexer = _Indexer()
     return scan(path, framing(indexer)), indexer.layouts

@@ -6,11 +6,10 @@ two-byte identifier, and a checksum. All numbers are little-endian.
 
 import numpy as np
 
-from xtidal.io.records import Field
+from xtidal.io.records import Field, structure
 
 ENSEMBLE_SYNC = b"\x7f\x7f"
 WAVES_SYNC = b"\x7f\x79"
-MAX_BLOCKS = 64
 BEAMS = 4
 NO_VELOCITY = -32768
 
@@ -22,17 +21,18 @@ BLOCK_IDS = {
     "echo_intensity": 0x0300,
     "percent_good": 0x0400,
     "bottom": 0x0600,
+    "matrix": 0x3200,
+    "vertical_leader": 0x0F01,
+    "vertical_velocity": 0x0A00,
+    "vertical_correlation": 0x0B00,
+    "vertical_echo_intensity": 0x0C00,
+    "vertical_percent_good": 0x0D00,
 }
+NMEA, GGA_TEXT, VTG_TEXT, VMDAS = NAVIGATION_IDS = (0x2022, 0x2101, 0x2102, 0x2000)
 
+HEADER = structure(source=(1, "u1"), length=(2, "<u2"), blocks=(5, "u1"), first=(6, "<u2"))
 
-def _structure(**fields: tuple[int, str]) -> np.dtype:
-    offsets, formats = zip(*fields.values(), strict=True)
-    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
-
-
-HEADER = _structure(source=(1, "u1"), length=(2, "<u2"), blocks=(5, "u1"), first=(6, "<u2"))
-
-FIXED_LEADER = _structure(
+FIXED_LEADER = structure(
     firmware=(2, "u1"),
     revision=(3, "u1"),
     system=(4, "<u2"),
@@ -51,6 +51,13 @@ FIXED_LEADER = _structure(
     sensors_fitted=(31, "u1"),
     first_cell_cm=(32, "<u2"),
 )
+VERTICAL_LEADER = structure(
+    cells=(2, "<u2"), pings=(4, "<u2"), cell_cm=(6, "<u2"), first_cell_cm=(8, "<u2")
+)
+# Milliseconds from the slanted beams' ping to the vertical one's.
+VERTICAL_DELAY = (30, Field("<i2", scale=0.001))
+# The calibrated matrix of a Sentinel V, which only the first ensemble of a file holds.
+MATRIX = (2, Field("<i2", (BEAMS, BEAMS), 0.0001))
 # Only in the longer leaders of later firmware.
 SERIAL_NUMBER_AT, BEAM_ANGLE_AT = 54, 58
 

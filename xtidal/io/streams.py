@@ -1,0 +1,66 @@
+"""What the readers of raw formats do alike to make streams of their records."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from xtidal.io.limits import MAX_STREAMS
+from xtidal.io.records import Records
+from xtidal.io.scanner import Group, Scan, check_limit
+from xtidal.model.arrays import Array
+from xtidal.model.errors import Notes
+from xtidal.model.times import duration, increasing, typical_step
+
+PROFILE = ("time", "bin", "beam")
+GAUGE = {"standard_name": "sea_water_pressure_due_to_sea_water"}
+# The first of these that a file holds is its main stream.
+_KINDS = ("profile", "point", "burst", "average", "vertical_beam", "bottom_track")
+
+
+def in_time_order(group: Group, notes: Notes, kind: str = "") -> Group:
+    """Return the records whose column ``time`` makes a strictly increasing axis."""
+    source = group.records.path.name + (f" ({kind})" if kind else "")
+    return group.take(increasing(group.columns["time"], notes, source))
+
+
+def named(streams: Iterable[tuple[str, xr.Dataset]], found: Scan) -> dict[str, xr.Dataset]:
+    """Order streams by kind and then by length, and number the second and later of a kind."""
+
+    def rank(stream: tuple[str, xr.Dataset]) -> tuple[int, str, int, np.datetime64]:
+        kind, ds = stream
+        place = _KINDS.index(kind) if kind in _KINDS else len(_KINDS)
+        return place, kind, -ds.sizes["time"], ds["time"].values[0]
+
+    result, seen = {}, dict[str, int]()
+    for kind, ds in sorted(streams, key=rank):
+        seen[kind] = seen.get(kind, 0) + 1
+        check_limit(seen[kind], MAX_STREAMS, "configurations")
+        name = f"{kind}_{seen[kind]}" if seen[kind] > 1 else kind
+        result[name] = ds.assign_attrs(found.attributes)
+    return result
+
+
+def mark_averages(ds: xr.Dataset, seconds: float) -> None:
+    """Add ``time_bounds`` if each record averages several pings, over at most `seconds`."""
+    time = ds["time"].values
+    if ds.attrs["pings_per_ensemble"] > 1 and len(time) > 1:
+        length = min(seconds, typical_step(time))
+        ds["time_bounds"] = (("time", "bounds"), time[:, None] + duration([0, length]))
+
+
+def usual_state(records: Records, in_water: Array) -> int:
+    """Return the commonest layout. A head on deck may lie any way up, so those in water decide."""
+    wet = np.add.reduceat(in_water, records.first, dtype=np.int32)
+    return int(np.bincount(records.layout, wet if wet.any() else records.lengths).argmax())
+
+
+def mark_overturned(ds: xr.Dataset, records: Records, differs: Array, notes: Notes) -> None:
+    """Add ``overturned`` if any record has a layout in which the head's facing `differs`."""
+    if differs[records.layout].any():
+        overturned = np.repeat(differs[records.layout].astype(np.int8), records.lengths)
+        ds["overturned"] = ("time", overturned)
+        notes.add(
+            f"{records.path.name}: the head faces {ds.attrs['orientation']}, but another way in "
+            f"{np.count_nonzero(overturned)} of {len(overturned)} records, which qa fails."
+        )
