@@ -14,7 +14,7 @@ from xtidal.model.times import SECOND, typical_step
 from xtidal.model.windows import Windows
 
 # Values of the widest input in one task, and in one call: the latter fits the processor's cache.
-_TASK_VALUES = 1_200_000
+_TASK_VALUES = 2_400_000
 _CALL_VALUES = 150_000
 _STRETCHES, _STRETCH = 16, 4096
 

@@ -93,21 +93,48 @@ def band_means(values: Array, edges: Array) -> Array:
     return sums / np.diff(edges)
 
 
-def noise_level(frequency: Array, density: Array, count: Any, rate: float) -> Array:
+def bridging_gains(valid: Array, frequency: Array, rate: float) -> tuple[Array, Array]:
+    """Return by what factors (row, band) bridged gaps scale a red spectrum and a white one.
+
+    `valid` is (row, time). A straight line spreads one step of a random walk evenly over a gap,
+    and one sample of white noise over a triangle that reaches to its valid neighbours.
+    """
+    row, index = np.nonzero(valid)
+    steps = np.where(np.diff(row) == 0, np.diff(index), 1)
+    before, after = np.append(1, steps)[: len(row)], np.append(steps, 1)[: len(row)]
+    plain = np.bincount(row[(before == 1) & (after == 1)], minlength=len(valid))[:, None]
+    span = np.bincount(row, after, len(valid))[:, None]
+    near = np.flatnonzero((before > 1) | (after > 1))
+    kinds, kind = np.unique(before[near] * valid.shape[1] + after[near], return_inverse=True)
+    counts = np.bincount(row[near] * len(kinds) + kind, minlength=len(valid) * len(kinds))
+    counts = counts.reshape(len(valid), len(kinds))
+    left, right = np.divmod(kinds[:, None], valid.shape[1])
+    angle = 2 * np.pi * frequency / rate
+    sine = np.sin(angle / 2) ** 2
+    red = np.sin(right * angle / 2) ** 2 / (right * sine)
+    triangle = (1 - np.exp(1j * angle * left)) / left + (1 - np.exp(-1j * angle * right)) / right
+    white = np.abs(triangle) ** 2 / (4 * sine) ** 2
+    return ratio(plain + counts @ red, span), ratio(plain + counts @ white, span)
+
+
+def noise_level(
+    frequency: Array, density: Array, count: Any, rate: float, gains: Any = (1.0, 1.0)
+) -> Array:
     """Return the density N of white noise; its variance is N rate / 2.
 
     S = A f^(-5/3) + N is fitted by maximum likelihood above a quarter of the Nyquist frequency, so
     that turbulence which reaches that far is not taken for noise. `count` is the number of
-    periodogram values in each band.
+    periodogram values in each band, and `gains` those of `bridging_gains`.
     """
     use = frequency >= _NOISE_BAND_START * rate / 2
-    shape, seen = frequency[use] ** INERTIAL_SLOPE, density[..., use]
+    shape = (frequency**INERTIAL_SLOPE * ratio(*gains))[..., use]
+    seen = ratio(density, gains[1])[..., use]
     count = np.broadcast_to(count, frequency.shape)[use]
     model = np.ones_like(seen)
     for _ in range(_FIT_ROUNDS):
         weight = count / model**2
-        w, wx, wxx = weight.sum(-1), weight @ shape, weight @ shape**2
-        wy, wxy = (weight * seen).sum(-1), (weight * seen) @ shape
+        w, wx, wxx = ((weight * shape**power).sum(-1) for power in range(3))
+        wy, wxy = (weight * seen).sum(-1), (weight * seen * shape).sum(-1)
         level, noise = (ratio(n, w * wxx - wx**2) for n in (w * wxy - wx * wy, wxx * wy - wx * wxy))
         model = np.maximum(level, 0)[..., None] * shape + np.maximum(noise, _TINY)[..., None]
     return np.maximum(noise, 0)

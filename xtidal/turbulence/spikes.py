@@ -9,6 +9,8 @@ _MAD_TO_SIGMA = 1.4826
 _MOST_PASSES = 10
 # With fewer valid samples the thresholds mean nothing, and nothing is flagged.
 LEAST_SAMPLES = 20
+# For fewer samples than this, the universal threshold would trim the tails of clean data.
+_LEAST_N = 5000
 # A smooth series makes the ellipse collapse onto a line.
 _THINNEST_ELLIPSE = 0.1
 
@@ -17,9 +19,9 @@ def phase_space_spikes(values: Array) -> Array:
     """Mark spikes by the method of Goring and Nikora (2002), as corrected by Wahl (2003).
 
     With x the departure from the median, x' its central difference and x'' that of x', a spike
-    lies outside the ellipsoid that reaches sqrt(2 ln n) robust deviations along each of the three.
-    A spike also throws its neighbours outside, so only the worst of each group is replaced before
-    the rest are tested again. NaN is skipped, and is no spike.
+    lies outside the ellipsoid that reaches sqrt(2 ln n) robust deviations along each of the three,
+    n being the number of samples but at least 5000. A spike also throws its neighbours outside, so
+    only the worst of each group is replaced before the rest are tested again. NaN is no spike.
     """
     rows = values.reshape(-1, values.shape[-1])
     rows = np.where(np.isfinite(rows), rows, np.nan)
@@ -31,7 +33,7 @@ def phase_space_spikes(values: Array) -> Array:
     second = (first[:, 2:] - first[:, :-2]) / 2
     var_x, var_first, var_second = (_robust_variance(part) for part in (x, first, second))
     count = np.isfinite(x).sum(1)
-    limit = np.where(count >= LEAST_SAMPLES, 2 * np.log(np.maximum(count, 2)), np.nan)
+    limit = np.where(count >= LEAST_SAMPLES, 2 * np.log(np.maximum(count, _LEAST_N)), np.nan)
     # The sum of x x'' is minus that of x'^2, and only the latter has a robust estimate.
     angle = np.arctan(-np.minimum(ratio(var_first, var_x), 0.8))
     cos, sin = np.cos(angle), np.sin(angle)

@@ -1,0 +1,88 @@
+"""What kind of instrument a record is from, and whether it holds turbulence at all."""
+
+import numpy as np
+import xarray as xr
+
+from xtidal.io.conform import velocity_of
+from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.windows import Windows
+from xtidal.turbulence.cutting import sampling_step, window_width
+from xtidal.turbulence.options import TurbulenceOptions
+
+EARTH = ("east", "north", "up")
+_LONGEST_STEP = 5.0
+_LEAST_SAMPLES = 48
+_NOTABLE_LOSS = 0.25
+_PROFILER_ATTRIBUTES = {"beam_angle", "pings_per_ensemble", "recorded_axes"}
+
+
+def is_single_beam(ds: xr.Dataset) -> bool:
+    """Say whether the only velocity is that along one beam."""
+    return "beam_velocity" in ds and ds["beam_velocity"].sizes.get("beam", 1) == 1
+
+
+def is_profiler(ds: xr.Dataset) -> bool:
+    """Say whether the velocities come from beams that part, so that each sees other eddies."""
+    if "bin" not in velocity_of(ds).dims and "bin" not in ds.coords and "range" not in ds.coords:
+        return False
+    return "beam_velocity" in ds or bool(_PROFILER_ATTRIBUTES & ds.attrs.keys())
+
+
+def step_of_raw_samples(ds: xr.Dataset, options: TurbulenceOptions, notes: Notes) -> float:
+    """Return the seconds between samples, or refuse a record that cannot hold turbulence."""
+    if ds.sizes["time"] < _LEAST_SAMPLES:
+        raise XtidalError(
+            f"The record has {ds.sizes['time']} samples, and turbulence needs {_LEAST_SAMPLES} in "
+            "a window. Give the single pings or samples, not their averages."
+        )
+    step = sampling_step(ds["time"].values)
+    reason = _sign_of_averaging(ds)
+    if step > _LONGEST_STEP:
+        raise XtidalError(
+            f"The samples are {step:g} s apart{reason and ', and ' + reason}. They are averaged or "
+            f"too slow to hold turbulence, which needs a sample at least every {_LONGEST_STEP:g} s."
+        )
+    if reason and not options.allow_averaged:
+        raise XtidalError(
+            f"The velocities are already averaged ({reason}), which removes turbulence. Use single "
+            f"pings; or, to take these means over {step:g} s as samples, set allow_averaged=True."
+        )
+    if reason:
+        notes.add(f"The velocities are averaged ({reason}), so variances are too low.")
+    return step
+
+
+def _sign_of_averaging(ds: xr.Dataset) -> str:
+    if (pings := ds.attrs.get("pings_per_ensemble", 1)) > 1:
+        return f"each is the mean of {pings} pings"
+    if "time_bounds" in ds.variables:
+        return "each has time_bounds"
+    methods = velocity_of(ds).attrs.get("cell_methods", "")
+    return f"cell_methods is {methods!r}" if "time: mean" in methods else ""
+
+
+def usable_windows(
+    ds: xr.Dataset, step: float, options: TurbulenceOptions, notes: Notes
+) -> Windows:
+    """Return the windows, or say why none of them can give a result."""
+    width = window_width(options.window, step)
+    if width < _LEAST_SAMPLES:
+        raise XtidalError(
+            f"A window of {options.window:g} s holds {width} samples, and turbulence needs "
+            f"{_LEAST_SAMPLES}. window is in seconds: give at least {_LEAST_SAMPLES * step:g}."
+        )
+    windows = Windows.on_the_clock(ds["time"].values, options.window)
+    share = windows.size / (options.window / step)
+    short = share < options.min_coverage - 1e-9
+    if short.all():
+        raise XtidalError(
+            f"No clock-aligned window of {options.window:g} s has {options.min_coverage:.0%} of "
+            f"its samples: the fullest has {share.max():.0%}, or {windows.size.max() * step:.0f} s. "
+            "Choose a shorter window, or lower min_coverage."
+        )
+    if (lost := np.sum(windows.size[short]) / ds.sizes["time"]) > _NOTABLE_LOSS:
+        notes.add(
+            f"{lost:.0%} of the samples lie in windows that they fill too little to give results. "
+            "A shorter window, or a lower min_coverage, would use more."
+        )
+    return windows

@@ -1,0 +1,87 @@
+"""The samples that turbulence may use: measured, not filled in, and passed by `qa`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.io.conform import RECORDED_VELOCITIES, conform
+from xtidal.model.blocks import bounded
+from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.provenance import product_of
+from xtidal.qa.options import QaOptions
+from xtidal.qa.screening import assure
+from xtidal.turbulence.instruments import EARTH
+from xtidal.turbulence.options import TurbulenceOptions
+
+_BEAM_FLOORS = {"correlation": "qa_corr_min", "percent_good": "qa_percent_good_min"}
+
+
+def measured(ds: Any, name: str, notes: Notes) -> xr.Dataset:
+    """Return a conforming record without the samples that `despike` filled in.
+
+    Straight lines lack noise and small eddies. As gaps, they can be allowed for.
+    """
+    if not isinstance(ds, xr.Dataset):
+        raise XtidalError(f"{name} must be a Dataset, not {type(ds).__name__}.")
+    if (product := product_of(ds)) not in ("measurements", "qa"):
+        raise XtidalError(
+            f"{name} is the result of {product}, which is already averaged and holds no "
+            "fluctuations. Start from the measurements or qa."
+        )
+    ds = bounded(conform(ds.drop_vars(["spike_share", "changed_share"], errors="ignore"), notes))
+    if "despike_flags" not in ds:
+        return ds
+    changed = ds["despike_flags"].variable != 0
+    for key in {*RECORDED_VELOCITIES, *EARTH} & set(map(str, ds.data_vars)):
+        velocity = ds[key].variable
+        spare = [dim for dim in changed.dims if dim not in velocity.dims]
+        ds[key] = velocity.where(~(changed.any(spare) if spare else changed))
+    return ds.drop_vars("despike_flags")
+
+
+def screened(ds: xr.Dataset, options: TurbulenceOptions, notes: Notes) -> xr.Dataset:
+    """Return the record in earth axes, as `qa` passes it."""
+    if options.qa is None:
+        done = "qa_flags" in ds and "east" in ds
+        return ds if done else assure(ds, QaOptions(flood_heading=options.flood_heading))
+    given = measured(options.qa, "qa", notes)
+    if "qa_flags" not in given or "east" not in given:
+        raise XtidalError("qa must be the result of qa: ds.tidal.turbulence(qa=ds.tidal.qa(...)).")
+    for dim in ("time", "bin"):
+        if (dim in ds.dims or dim in given.dims) and not (
+            dim in ds.dims and dim in given.dims and np.array_equal(ds[dim], given[dim])
+        ):
+            raise XtidalError(f"qa has another {dim} axis than the record. Cut both alike.")
+    return given
+
+
+def good_beams(ds: xr.Dataset, limits: xr.Dataset) -> xr.Variable:
+    """Return the beam velocities, each NaN where its own signal is under a limit of `qa`."""
+    beams = ds["beam_velocity"].variable
+    for name, limit in _BEAM_FLOORS.items():
+        if name in ds and limit in limits.attrs and ds[name].dims == beams.dims:
+            beams = beams.where(ds[name].variable >= limits.attrs[limit])
+    return beams
+
+
+def is_vertical(ds: xr.Dataset) -> bool:
+    """Say whether a single beam is a profiler's fifth."""
+    return str(ds.attrs.get("stream", "")).startswith("vertical_beam")
+
+
+def screened_beam(ds: xr.Dataset, vertical: bool, corr_min: float | None = None) -> xr.Dataset:
+    """Run `qa` on a single beam, which stands in as ``east``; it is NaN where a test failed."""
+    ds = ds.isel(beam=0, drop=True, missing_dims="ignore")
+    beam = ds["beam_velocity"].variable
+    spare = ["beam_velocity", "beam_matrix", "bottom_velocity", "percent_good"]
+    stand_in = ds.drop_vars(spare, errors="ignore").assign(east=beam, north=0 * beam)
+    stand_in.attrs = {k: v for k, v in ds.attrs.items() if k not in ("declination", "beam_angle")}
+    stand_in.attrs |= {"north_reference": "true", "tilts_applied": 1, "bin_mapped": 1}
+    if vertical:
+        stand_in.attrs["beam_angle"] = 0.0
+    else:
+        # A beam in another direction meets the surface elsewhere, and any attitude will do.
+        spare = ["range", "z", "pitch", "roll", "echo_intensity"]
+        stand_in = stand_in.drop_vars(spare, errors="ignore")
+    return assure(stand_in, QaOptions(corr_min=corr_min), complete=False)

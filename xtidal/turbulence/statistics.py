@@ -1,0 +1,292 @@
+"""`turbulence`: statistics of the velocity's fluctuations in clock-aligned windows."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.frames.axis import find_flood
+from xtidal.io.conform import HEIGHTS, velocity_of
+from xtidal.model.angles import wrap
+from xtidal.model.arrays import Array, mean_where
+from xtidal.model.blocks import sample
+from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.options import Rule, takes
+from xtidal.model.provenance import finish
+from xtidal.model.times import duration, seconds_since_start
+from xtidal.model.units import converted
+from xtidal.model.variables.turbulence import AXES, AXIS_PAIRS
+from xtidal.model.windows import Windows
+from xtidal.turbulence import estimates, instruments, profilers, screening
+from xtidal.turbulence.cutting import map_windows
+from xtidal.turbulence.fluctuations import Analysis
+from xtidal.turbulence.options import TurbulenceOptions
+from xtidal.turbulence.summaries import summaries
+
+# The results of each kind of estimate, with their dimensions after time and bin.
+_Names = dict[str, tuple[str, ...]]
+_ALWAYS: _Names = dict.fromkeys(
+    ("window_coverage", "mean_speed", "turbulence_intensity", "integral_time_scale",
+     "integral_length_scale", "dissipation_rate", "dissipation_rate_structure", "inertial_slope",
+     "inertial_slope_error", "inertial_check"), (),
+)  # fmt: skip
+_FLOW: _Names = dict.fromkeys(("east", "north", "up", "direction"), ()) | {
+    "velocity_spectrum": ("axis", "frequency"),
+    "noise_level": ("axis",),
+    "doppler_noise": ("axis",),
+}
+_POINT: _Names = dict.fromkeys(
+    ("tke", "east_variance", "north_variance", "up_variance", "east_north_covariance",
+     "east_up_covariance", "north_up_covariance"), (),
+) | {
+    "velocity_variance": ("axis",),
+    "axis_dissipation_rate": ("axis",),
+    "reynolds_stress": ("axis_pair",),
+}  # fmt: skip
+_BEAMS: _Names = dict.fromkeys(
+    ("beam_mean_velocity", "beam_variance", "beam_noise_level", "beam_doppler_noise"), ("beam",)
+) | {"beam_spectrum": ("beam", "frequency")}
+_SENSORS = ("water_depth", "sensor_depth", "sensor_height", "temperature")
+_SPEED_REACH = 1800.0
+
+
+@takes(TurbulenceOptions)
+def turbulence(ds: xr.Dataset, **options: Any) -> xr.Dataset:
+    """Describe the turbulence in each clock-aligned window, lazily.
+
+    For velocimeters, profilers and single beams. Measurements go through `qa` with its defaults
+    first. A profiler's stresses and TKE need its beam velocities, so call this on those and pass
+    your own screening as `qa`.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    xarray.Dataset
+        For each window, stamped at its start: ``mean_speed`` (m s-1), ``turbulence_intensity`` (a
+        fraction), ``tke``, variances and ``reynolds_stress`` (m2 s-2), spectra and their noise
+        (m2 s-2 Hz-1), ``integral_length_scale`` (m), and ``dissipation_rate`` (m2 s-3) with its
+        ``inertial_check``. Means of these are in ``*_by_phase`` and ``*_by_speed``. What the
+        instrument cannot measure is NaN or absent.
+
+    Raises
+    ------
+    XtidalError
+        If the velocities are already averaged, or no window has enough samples.
+    """
+    chosen, notes = TurbulenceOptions(**options), Notes("turbulence")
+    ds = screening.measured(ds, "The input", notes)
+    step = instruments.step_of_raw_samples(ds, chosen, notes)
+    windows = instruments.usable_windows(ds, step, chosen, notes)
+    analysis = Analysis(chosen, step, instruments.is_profiler(ds))
+    record = _Record(ds, analysis, windows, notes)
+    used = replace(chosen, inertial_range=analysis.inertial_range).as_attributes()
+    _refuse_unused(ds, analysis)
+    passed, results = record.one_beam() if instruments.is_single_beam(ds) else record.vectors()
+    results.setdefault("tke", results["mean_speed"] * np.float32(np.nan))
+    result = summaries(results, chosen.speed_class, chosen.min_speed)
+    result = record.labelled(result.assign(results), passed)
+    return finish(result, "turbulence", notes, used, title="Turbulence")
+
+
+def _refuse_unused(ds: xr.Dataset, analysis: Analysis) -> None:
+    single = instruments.is_single_beam(ds)
+    beams = analysis.profiler and "beam_velocity" in ds and not single
+    uses = {
+        "a single beam": (single, ["speed"]),
+        "a profiler's beam velocities, before qa or to_earth": (
+            beams,
+            ["qa", "vertical_beam", "vertical_share", "stress_tilt_max"],
+        ),
+        "beams": (analysis.profiler or single, ["beam_noise"]),
+        "velocity vectors; give beam_noise": (not single, ["noise"]),
+        "velocity vectors": (not single, ["flood_heading"]),
+    }
+    for what, (applies, names) in uses.items():
+        for name in names:
+            if not applies and getattr(analysis.options, name) is not None:
+                raise XtidalError(f"{name} does not apply to this record: it is for {what}.")
+
+
+@dataclass(frozen=True)
+class _Record:
+    """A record and its windows. The estimates return the screened record, and results by name."""
+
+    ds: xr.Dataset
+    analysis: Analysis
+    windows: Windows
+    notes: Notes
+
+    def vectors(self) -> tuple[xr.Dataset, dict[str, xr.Variable]]:
+        ds, analysis = self.ds, self.analysis
+        earth = screening.screened(ds, analysis.options, self.notes)
+        inputs = {name: earth[name].variable for name in instruments.EARTH if name in earth}
+        if "up" not in inputs:
+            self.notes.add("With no vertical velocity, what depends on it is NaN, as TKE is.")
+        if not analysis.profiler:
+            results = self._map(partial(estimates.at_a_point, analysis), inputs, _FLOW | _POINT)
+        elif "beam_velocity" in ds:
+            results = self._from_beams(earth, inputs)
+        else:
+            results = self._from_combined_beams(earth, inputs)
+        flood = _flood_attributes(earth, analysis.options.flood_heading, self.notes)
+        on_flood = abs(wrap(results["direction"] - flood["flood_heading"])) <= 90
+        results["signed_speed"] = results["mean_speed"].where(~on_flood, -results["mean_speed"])
+        return earth.assign_attrs(flood), results
+
+    def _from_beams(
+        self, earth: xr.Dataset, inputs: dict[str, xr.Variable]
+    ) -> dict[str, xr.Variable]:
+        x, y, z = profilers.beam_directions(self.ds)[0]
+        cells = profilers.cells_of(self.ds, np.degrees(np.arctan2(np.hypot(x, y), abs(z))))
+        inputs = inputs | {"beams": screening.good_beams(self.ds, earth)}
+        estimate = partial(estimates.from_beams, self.analysis, cells)
+        results = self._map(estimate, inputs, _FLOW | _BEAMS)
+        return results | profilers.from_beam_variances(
+            self.ds, earth, results, self.analysis, self.windows, self.notes
+        )
+
+    def _from_combined_beams(
+        self, earth: xr.Dataset, inputs: dict[str, xr.Variable]
+    ) -> dict[str, xr.Variable]:
+        self.notes.add(
+            "A profiler's beams see different eddies, so velocities combined from them give no "
+            "stresses or TKE. Those need the beam velocities: raw.tidal.turbulence(qa=...)."
+        )
+        angle = float(earth.attrs.get("beam_angle", np.nan))
+        if "error_velocity" in earth:
+            inputs = inputs | {"error_velocity": earth["error_velocity"].variable}
+        elif self.ds.sizes.get("beam") != 3:
+            angle = np.nan
+        if np.isnan(angle):
+            self.notes.add("Dissipation needs attrs['beam_angle'] and error_velocity, and is NaN.")
+        cells = profilers.cells_of(self.ds, angle)
+        estimate = partial(estimates.from_combined_beams, self.analysis, cells, angle)
+        return self._map(estimate, inputs, _FLOW)
+
+    def one_beam(self) -> tuple[xr.Dataset, dict[str, xr.Variable]]:
+        ds, given = self.ds, self.analysis.options.speed
+        vertical = screening.is_vertical(ds)
+        passed = screening.screened_beam(ds, vertical)
+        beam = passed["east"].variable
+        inputs = {"beams": beam.set_dims((*beam.dims, "beam"))}
+        speed = np.full(len(self.windows.start), np.nan)
+        if given is not None:
+            speed = _speed_in_windows(given, self.windows)
+        elif vertical:
+            self.notes.add("A vertical beam does not see the mean flow. Give speed for the rest.")
+        else:
+            self.notes.add("The beam was taken to point along the flow. If not, give speed.")
+        if given is not None or vertical:
+            each = np.repeat(speed.astype(np.float32), self.windows.size)
+            inputs["speed"] = xr.Variable(("time", "bin"), each[:, None])
+        estimate = partial(estimates.from_one_beam, self.analysis, profilers.cells_of(ds, 0.0))
+        results = self._map(estimate, inputs, _BEAMS)
+        if (speed < 0).any():
+            sign = xr.Variable("time", np.sign(speed).astype(np.float32))
+            results["signed_speed"] = results["mean_speed"] * sign
+        passed.attrs = ds.attrs | {k: v for k, v in passed.attrs.items() if k.startswith("qa_")}
+        return passed, results
+
+    def _map(
+        self, estimate: Callable[..., Any], inputs: Mapping[str, xr.Variable], names: _Names
+    ) -> dict[str, xr.Variable]:
+        sizes = {
+            "bin": velocity_of(self.ds).sizes.get("bin", 1),
+            "beam": inputs["beams"].shape[-1] if "beams" in inputs else 0,
+            "axis": len(AXES),
+            "axis_pair": len(AXIS_PAIRS),
+            "frequency": len(self.analysis.frequency),
+        }
+        outputs = {
+            name: (
+                {dim: sizes[dim] for dim in ("bin", *dims)},
+                np.int8 if name == "inertial_check" else np.float32,
+            )
+            for name, dims in (_ALWAYS | names).items()
+        }
+        profiles = {
+            name: v if "bin" in v.dims else v.set_dims(("time", "bin", *v.dims[1:]))
+            for name, v in inputs.items()
+        }
+        return self._reduce(estimate, profiles, outputs)
+
+    def _reduce(self, function: Any, inputs: Any, outputs: Any) -> dict[str, xr.Variable]:
+        time = self.ds["time"].values
+        return map_windows(function, inputs, outputs, time, self.windows, self.analysis.step)
+
+    def labelled(self, result: xr.Dataset, passed: xr.Dataset) -> xr.Dataset:
+        """Add the coordinates, the means of the other sensors, and the attributes."""
+        if sensors := {name: passed[name].variable for name in _SENSORS if name in passed}:
+            outputs: Any = dict.fromkeys(sensors, ({}, np.float32))
+            result = result.assign(self._reduce(_means, sensors, outputs))
+        result["time_bounds"] = (("time", "bounds"), self.windows.bounds)
+        result["frequency_bounds"] = (("frequency", "bounds"), self.analysis.frequency_bounds)
+        if "bin" not in velocity_of(self.ds).dims:
+            result = result.isel(bin=0)
+        labels = {
+            "time": self.windows.start,
+            "frequency": self.analysis.frequency,
+            "axis": list(AXES),
+            "axis_pair": list(AXIS_PAIRS),
+            "beam": np.arange(1, result.sizes.get("beam", 0) + 1, dtype=np.int32),
+        }
+        result = result.assign_coords({dim: v for dim, v in labels.items() if dim in result.dims})
+        result = result.assign_coords(_places([self.ds, passed]))
+        inherited = {k: v for k, v in passed.attrs.items() if not k.startswith("turbulence_")}
+        result.attrs = inherited | {"sample_rate": self.analysis.rate}
+        return result
+
+
+def _means(**rows: Array) -> dict[str, Array]:
+    return {name: mean_where(values, axis=-1) for name, values in rows.items()}
+
+
+def _places(records: Iterable[xr.Dataset]) -> dict[str, xr.Variable]:
+    return {
+        name: ds[name].variable
+        for ds in records
+        for name in ("bin", *HEIGHTS, "z_mllw", "latitude", "longitude")
+        if name in ds.coords and "time" not in ds[name].dims
+    }
+
+
+def _flood_attributes(earth: xr.Dataset, given: float | None, notes: Notes) -> dict[str, Any]:
+    if given is not None:
+        return {"flood_heading": given % 360, "flood_source": "given"}
+    if "flood_heading" in earth.attrs:
+        return {"flood_heading": earth.attrs["flood_heading"]}
+    few = sample(earth[[name for name in ("east", "north", "water_depth") if name in earth]])
+    east, north = (few[name].values.reshape(few.sizes["time"], -1) for name in ("east", "north"))
+    level = few["water_depth"].values if "water_depth" in few else None
+    flood = find_flood(east, north, seconds_since_start(few["time"].values), level, None, notes)
+    return {"flood_heading": flood.heading, "flood_source": flood.source}
+
+
+def _speed_in_windows(speed: Any, windows: Windows) -> Array:
+    """Return the mean of a series in each window, or else its value between near neighbours."""
+    if np.ndim(speed) == 0:
+        return np.full(len(windows.start), Rule("", "m s-1").check("speed", speed))
+    if not isinstance(speed, xr.DataArray) or speed.dims != ("time",) or "time" not in speed.coords:
+        raise XtidalError("speed must be a number, or a DataArray along time alone.")
+    known = converted(speed.astype(float).compute(), "m s-1").dropna("time").sortby("time")
+    place = (known["time"].values - windows.start[0]) / duration(windows.length)
+    count = len(windows.start)
+    inside = (place >= 0) & (place < count)
+    total, samples = (
+        np.bincount(place[inside].astype(int), weights, count)
+        for weights in (known.values[inside], None)
+    )
+    middle = np.arange(count) + 0.5
+    after = np.searchsorted(place, middle)
+    spans = np.diff(place, prepend=-np.inf, append=np.inf)[after] * windows.length
+    usable = (samples > 0) | (spans <= _SPEED_REACH)
+    if not usable.any():
+        raise XtidalError("speed has no valid value in the period of the record.")
+    between = np.where(usable, np.interp(middle, place, known.values), np.nan)
+    return np.where(samples > 0, total / np.maximum(samples, 1), between)
