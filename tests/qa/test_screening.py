@@ -227,3 +227,32 @@ def test_qa_of_a_long_record_reads_only_a_sample(tmp_path, monkeypatch):
     assert qa["east"].chunks
     assert 0 < sum(decoded) < 4 * 6000
     assert abs(qa.attrs["flood_heading"] - 359) < 3
+
+
+def test_the_western_passage_recipe(tmp_path):
+    head = replace(LEVEL, axes="earth", interval=1200)
+    ds = open_synthetic(write_pd0(tmp_path / "month.000", 30 * 72, head=head)).compute()
+    ds["percent_good"][:100, 3], ds["percent_good"][:110, 4] = 40, 40
+    qa = ds.chunk(time=500).tidal.qa(preset="western_passage_workhorse").compute()
+    depth = SITE.water_depth(np.arange(30 * 72) * 1200.0)
+    expected = qa["z"].values <= 0.9 * qa["water_depth"].values[:, None]
+    expected[:100, 3] = expected[:110, 4] = False
+    expected &= expected.mean(0) >= 0.95
+    assert expected[:, 3].any()
+    assert not expected[:, 4].any()
+    np.testing.assert_array_equal(qa["east"].notnull(), expected)
+    np.testing.assert_array_equal(qa["qa_flags"] == 0, expected)
+    lows = depth[1:-1][(depth[1:-1] < depth[:-2]) & (depth[1:-1] < depth[2:])]
+    mllw = lows[:56].reshape(-1, 2).min(1).mean()
+    np.testing.assert_allclose(qa["z_mllw"], qa["z"] - mllw, atol=0.03)
+    np.testing.assert_allclose(qa["level_above_mllw"], depth - mllw, atol=0.03)
+    assert ds.tidal.qa(preset="western_passage_workhorse", corr_min=9).tidal["QA.corr_min"] == 9
+
+
+def test_the_signature_recipe_is_for_decibels_and_percent(low):
+    with pytest.raises(xtidal.XtidalError, match="correlation in percent"):
+        low.tidal.qa(preset="western_passage_signature")
+    low["correlation"].attrs["units"], low["echo_intensity"].attrs["units"] = "percent", "dB"
+    low["correlation"][4, 2], low["echo_intensity"][6, 3] = 49, 29
+    qa = low.tidal.qa(preset="western_passage_signature")
+    assert places(qa["qa_flags"].values) == [[4, 2], [6, 3]]

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from xtidal.cli.output import staged
 from xtidal.cli.run import run_chain
 from xtidal.cli.settings import Settings
+from xtidal.io.staging import staged
 from xtidal.model.constants import DAY
 from xtidal.synthetic.site import Site
 from xtidal.synthetic.workhorse import Workhorse, write_pd0

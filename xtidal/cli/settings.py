@@ -35,20 +35,23 @@ class Settings:
     turbine: Turbine | None = None
 
     @classmethod
-    def from_values(cls, values: Mapping[str, Any], folder: Path = Path()) -> "Settings":
+    def from_values(
+        cls,
+        values: Mapping[str, Any],
+        folder: Path = Path(),
+        overrides: Mapping[str, Any] | None = None,
+    ) -> "Settings":
         """Sort options, flat or in tables named for their stage, into the stages.
 
-        A flat name that two stages know goes to the first. Files are relative to `folder`.
+        A flat name that two stages know goes to the first. Files in `values` are relative to
+        `folder`, and those in `overrides` to the working directory.
         """
-        sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
-        for name, value in values.items():
-            if name in SECTIONS and isinstance(value, Mapping):
-                sections[name] |= {key.replace("-", "_"): v for key, v in value.items()}
-            else:
-                sections[section_of(name.replace("-", "_"))][name.replace("-", "_")] = value
+        sections = _sorted(values, folder)
+        for section, given in _sorted(overrides or {}, Path()).items():
+            sections[section] |= given
         for name in _SERIES:
-            if isinstance(file := sections["qa"].get(name), str):
-                sections["qa"][name] = open(folder / file)
+            if isinstance(file := sections["qa"].get(name), Path):
+                sections["qa"][name] = open(file)
         turbine = Turbine(**sections["turbine"]) if sections["turbine"] else None
         if turbine is not None:
             sections["stats"].setdefault("ref", turbine.reference)
@@ -58,6 +61,19 @@ class Settings:
             StatOptions(**sections["stats"]),
             turbine,
         )
+
+
+def _sorted(values: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
+    sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
+    for name, value in values.items():
+        is_table = name in SECTIONS and isinstance(value, Mapping)
+        for key, item in value.items() if is_table else [(name, value)]:
+            option = key.replace("-", "_")
+            is_file = option in _SERIES and isinstance(item, str)
+            sections[name if is_table else section_of(option)][option] = (
+                folder / item if is_file else item
+            )
+    return sections
 
 
 def section_of(name: str) -> str:

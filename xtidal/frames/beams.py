@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xtidal.model.arrays import Array
+from xtidal.model.arrays import Array, below
+from xtidal.model.compiled import compiled
 
 
 def beam_stretch(matrix: Array, rotation: Array) -> Array:
@@ -15,26 +16,6 @@ def beam_stretch(matrix: Array, rotation: Array) -> Array:
     """
     directions = np.linalg.pinv(matrix[:3])
     return np.abs(np.einsum("tj,bj->tb", rotation[:, 2], directions) / directions[:, 2])
-
-
-def map_bins(velocity: Array, stretch: Array, first_cell: float) -> Array:
-    """Interpolate one beam, (time, bin), from its cells' true heights to their nominal ones.
-
-    `first_cell` is the first cell's range in cell spacings. A height inside the first or last
-    cell is still measured, so the line is continued there. Where one of two cells is missing,
-    the other serves for the heights that it covers.
-    """
-    count = velocity.shape[1]
-    cells = np.arange(count, dtype=np.float32) + np.float32(first_cell)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        place = cells / stretch.astype(np.float32)[:, None] - np.float32(first_cell)
-    place[~((place >= -0.5) & (place <= count - 0.5))] = np.nan
-    low = np.clip(np.nan_to_num(place), 0, count - 2).astype(np.intp)
-    share = place - low.astype(np.float32)
-    below, above = np.take_along_axis(velocity, low, 1), np.take_along_axis(velocity, low + 1, 1)
-    between = below + (above - below) * share
-    nearest = np.where(share < 0.5, below, above) + 0 * share
-    return np.where(np.isnan(between), nearest, between)
 
 
 def beams_to_earth(
@@ -57,41 +38,106 @@ def beams_to_earth(
     rotation : array (time, 3, 3)
         From x, y, z to east, north, up.
     ranges : array (bin), optional
-        Evenly spaced cell centres in metres, for bin mapping.
+        Evenly spaced cell centres in metres, for bin mapping: each beam is interpolated from its
+        cells' true heights to the nominal ones. A height inside the first or last cell is still
+        measured, so the line is continued there. Where one of two cells is missing, the other
+        serves for the heights that it covers.
     floors : sequence of (array (time, bin, beam), float)
         Signals, such as correlation, each with the value below which a beam is bad.
     reach : array (time), optional
         The range beyond which cells are bad, for bin mapping.
     """
+    steps, cells, beams = velocity.shape
+    bad = np.zeros((0, cells, beams), bool)
     for signal, floor in floors:
-        velocity = np.where(signal < floor, np.nan, velocity)
-    if ranges is not None and reach is not None:
-        velocity = np.where((ranges > reach[:, None])[..., None], np.nan, velocity)
-    beams = [velocity[..., beam] for beam in range(velocity.shape[2])]
+        weak = below(signal, floor)
+        bad = bad | weak if len(bad) else weak
+    usable, stretch, first_cell = np.full(steps, cells), np.ones((steps, beams)), 0.0
     if ranges is not None:
-        first_cell = ranges[0] / (ranges[1] - ranges[0])
-        stretch = beam_stretch(matrix, rotation)
-        beams = [map_bins(beam, stretch[:, i], first_cell) for i, beam in enumerate(beams)]
-    error = []
-    if len(beams) == 4:
-        weights = matrix[3].astype(np.float32)
-        bad = [np.isnan(beam) for beam in beams]
-        lost = np.sum(bad, axis=0, dtype=np.int8)
-        known = sum(
-            w * np.where(b, 0, beam) for w, b, beam in zip(weights, bad, beams, strict=True)
-        )
-        error = [np.where(lost == 0, known, np.nan)]
-        known = np.where(lost == 1, known, np.nan)
-        beams = [
-            np.where(b, -known / w, beam) for w, b, beam in zip(weights, bad, beams, strict=True)
-        ]
-    return rotate(beams, rotation @ matrix[:3]) + error
+        stretch, first_cell = beam_stretch(matrix, rotation), ranges[0] / (ranges[1] - ranges[0])
+        if reach is not None:
+            usable = np.searchsorted(ranges, reach, side="right")
+    to_earth = np.einsum("tij,jb->tib", rotation, matrix[:3])
+    with np.errstate(divide="ignore"):
+        squeeze = 1 / stretch
+    # Three beams are four whose last is zero and has no part in the error.
+    weights = np.zeros((steps, 3, 4), np.float32)
+    weights[..., :beams] = to_earth
+    error = np.array(matrix[3] if beams == 4 else np.zeros(4), np.float32)
+    result = np.empty((4, steps, cells), np.float32)
+    _combine_beams(
+        np.require(velocity, np.float32, ["C", "W"]), np.ascontiguousarray(bad), usable,
+        np.ascontiguousarray(squeeze, np.float32), np.float32(first_cell), weights, error, result,
+    )  # fmt: skip
+    return list(result[:beams])
+
+
+@compiled
+def _combine_beams(
+    velocity: Array, bad: Array, usable: Array, squeeze: Array, first_cell: np.float32,
+    weights: Array, error: Array, result: Array,
+) -> None:  # fmt: skip
+    """Screen, map and rotate one profile at a time, in loops simple enough to be vectorised."""
+    steps, cells, beams = velocity.shape
+    nan, zero, half = np.float32(np.nan), np.float32(0), np.float32(0.5)
+    top, last_pair = np.float32(cells - 0.5), np.float32(max(cells - 2, 0))
+    centres = np.arange(cells).astype(np.float32)
+    raw, mapped = np.empty(cells * beams, np.float32), np.zeros((4, cells), np.float32)
+    lows, shares = np.empty(cells, np.uint32), np.empty(cells, np.float32)
+    flat, flat_bad = velocity.reshape(steps, -1), bad.reshape(len(bad), cells * beams)
+    stride = np.uint32(beams)
+    for t in range(steps):
+        if len(bad):
+            for i in range(cells * beams):
+                raw[i] = nan if flat_bad[t, i] else flat[t, i]
+        else:
+            for i in range(cells * beams):
+                raw[i] = flat[t, i]
+        raw[usable[t] * beams :] = nan
+        for beam in range(beams):
+            factor = squeeze[t, beam]
+            if factor == 1:
+                for k in range(cells):
+                    mapped[beam, k] = raw[k * beams + beam]
+                continue
+            for k in range(cells):
+                place = (centres[k] + first_cell) * factor - first_cell
+                inside = (place >= -half) & (place <= top)
+                low = np.floor(min(max(place, zero), last_pair)) if inside else zero
+                lows[k] = np.int32(low) * beams + beam
+                shares[k] = place - low if inside else nan
+            for k in range(cells):
+                under, over, share = raw[lows[k]], raw[lows[k] + stride], shares[k]
+                value = under + (over - under) * share
+                if np.isnan(value) and not np.isnan(share):
+                    value = under if share < half else over
+                mapped[beam, k] = value
+        for k in range(cells):
+            result[3, t, k] = (
+                error[0] * mapped[0, k] + error[1] * mapped[1, k]
+                + error[2] * mapped[2, k] + error[3] * mapped[3, k]
+            )  # fmt: skip
+        for k in range(cells if beams == 4 else 0):
+            if np.isnan(result[3, t, k]):
+                known, lost, count = zero, 0, 0
+                for beam in range(4):
+                    if np.isnan(mapped[beam, k]):
+                        lost, count = beam, count + 1
+                    else:
+                        known += error[beam] * mapped[beam, k]
+                if count == 1:
+                    mapped[lost, k] = -known / error[lost]
+        for axis in range(3):
+            a, b = weights[t, axis, 0], weights[t, axis, 1]
+            c, d = weights[t, axis, 2], weights[t, axis, 3]
+            for k in range(cells):
+                result[axis, t, k] = (
+                    a * mapped[0, k] + b * mapped[1, k] + c * mapped[2, k] + d * mapped[3, k]
+                )
 
 
 def rotate(components: list[Array], matrices: Array) -> list[Array]:
-    """Multiply components, each (time, bin), by one matrix (time, out, in) for each time."""
-    weights = matrices.astype(components[0].dtype)[..., None]
-    return [
-        np.sum([weights[:, row, i] * part for i, part in enumerate(components)], axis=0)
-        for row in range(matrices.shape[1])
-    ]
+    """Multiply x, y and z, each (time, bin), by one matrix (time, 3, 3) for each time."""
+    x, y, z = components
+    rows = np.moveaxis(matrices.astype(x.dtype)[..., None], 0, 2)
+    return [a * x + b * y + c * z for a, b, c in rows]

@@ -1,5 +1,6 @@
 """Arithmetic in which missing input gives missing output, without NumPy's warnings."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ def ratio(top: Any, bottom: Any) -> Array:
     """Return top / bottom, and NaN where bottom is 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(bottom == 0, np.nan, np.true_divide(top, bottom))
+
+
+def below(values: Array, floor: float) -> Array:
+    """Return values < floor, without widening counts to floating point."""
+    return values < (math.ceil(floor) if values.dtype.kind in "iu" else floor)
 
 
 def mean_where(values: Array, chosen: Any = True, axis: int = 0) -> Array:
@@ -41,9 +47,9 @@ def quantiles_where(values: Array, chosen: Any, shares: Array) -> Array:
     ordered.sort(axis=1)
     count = np.isfinite(ordered).sum(1)[:, None]
     place = np.clip(shares * (count + 1) - 1, 0, np.maximum(count - 1, 0))
-    below = np.take_along_axis(ordered, np.floor(place).astype(int), 1)
-    above = np.take_along_axis(ordered, np.ceil(place).astype(int), 1)
-    return (below + (above - below) * (place % 1)).T
+    under = np.take_along_axis(ordered, np.floor(place).astype(int), 1)
+    over = np.take_along_axis(ordered, np.ceil(place).astype(int), 1)
+    return (under + (over - under) * (place % 1)).T
 
 
 def median_where(values: Array, chosen: Any = True) -> Array:
@@ -92,7 +98,7 @@ def interpolate_rows(values: Array, grid: Array, targets: Array) -> Array:
     low, high = np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)
     share = np.where(outside, np.nan, place - low).astype(values.dtype)
     if len(targets) == 1:
-        below, above = values[:, low[0]], values[:, high[0]]
+        under, over = values[:, low[0]], values[:, high[0]]
     else:
-        below, above = np.take_along_axis(values, low, 1), np.take_along_axis(values, high, 1)
-    return below + (above - below) * share
+        under, over = np.take_along_axis(values, low, 1), np.take_along_axis(values, high, 1)
+    return under + (over - under) * share

@@ -1,6 +1,6 @@
 """Running array functions over a record, block by block along time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -65,32 +65,85 @@ def map_time_blocks(
     sizes : mapping, optional
         Sizes of output dimensions that no input has.
     """
-    variables = [v.variable if isinstance(v, xr.DataArray) else v for v in inputs.values()]
-    inner = [[dim for dim in variable.dims if dim != "time"] for variable in variables]
-    whole = [
-        v.chunk(dict.fromkeys(dims, -1)) if v.chunks and dims else v
-        for v, dims in zip(variables, inner, strict=True)
-    ]
-    if chunks := next((v.chunksizes["time"] for v in whole if v.chunks), None):
-        whole = [v.chunk({"time": chunks}) for v in whole]
-    results = xr.apply_ufunc(
-        partial(_call_by_name, function, tuple(inputs)),
-        *whole,
-        input_core_dims=inner,
-        output_core_dims=[dims for dims, _ in outputs.values()],
-        output_dtypes=[dtype for _, dtype in outputs.values()],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": dict(sizes or {})},
-        keep_attrs=False,
-    )
-    return dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    variables = {
+        name: (v.variable if isinstance(v, xr.DataArray) else v).transpose("time", ...)
+        for name, v in inputs.items()
+    }
+    chunks = time_chunks(variables.values())
+    if chunks is None:
+        results = function(**{name: v.values for name, v in variables.items()})
+    else:
+        known = {dim: size for v in variables.values() for dim, size in v.sizes.items()}
+        together = block_results(function, variables, chunks)
+        results = _unpacked(together, outputs, known | dict(sizes or {}))
+    return {
+        name: xr.Variable(("time", *dims), values)
+        for (name, (dims, _)), values in zip(outputs.items(), results, strict=True)
+    }
+
+
+def block_results(
+    function: Callable[..., Any],
+    inputs: Mapping[str, xr.Variable],
+    chunks: tuple[int, ...],
+    **parts: Any,
+) -> Any:
+    """Return a dask array whose blocks are what `function` returns for each block of time.
+
+    The `inputs`, with time first, and the dask arrays in `parts`, which have one chunk for each
+    block, are its keywords. dask's generalised ufuncs would do, but they copy every input.
+    """
+    import dask.array as da
+
+    arguments: list[Any] = []
+    for name, variable in inputs.items():
+        wanted = (chunks, *((size,) for size in variable.shape[1:]))
+        array = variable.data if variable.chunks else variable.values
+        if variable.chunks != wanted:
+            array = array.rechunk(wanted) if variable.chunks else da.from_array(array, wanted)
+        arguments += [array, ("time", *(f"{dim} of {name}" for dim in variable.dims[1:]))]
+    for array in parts.values():
+        arguments += [array, ("time",)]
+    return da.blockwise(
+        partial(_call_by_name, function, (*inputs, *parts)), ("time",), *arguments,
+        meta=np.empty(0, object), align_arrays=False, adjust_chunks={"time": chunks}, token="block",
+    )  # fmt: skip
+
+
+def time_chunks(variables: Iterable[xr.Variable]) -> tuple[int, ...] | None:
+    """Return the chunks along time of the first lazy variable, if there is one."""
+    return next((v.chunksizes["time"] for v in variables if v.chunks), None)
+
+
+def _unpacked(
+    together: Any, outputs: Mapping[str, tuple[tuple[str, ...], Any]], sizes: Mapping[Any, int]
+) -> list[Any]:
+    import dask.array as da
+
+    return [
+        da.blockwise(
+            partial(_pick, place), ("time", *dims), together, ("time",),
+            new_axes={dim: sizes[dim] for dim in dims}, align_arrays=False, token=name,
+            meta=np.empty((0,) * (1 + len(dims)), dtype),
+        )
+        for place, (name, (dims, dtype)) in enumerate(outputs.items())
+    ]  # fmt: skip
 
 
 def _call_by_name(
-    function: Callable[..., Sequence[Array]], names: Sequence[str], *blocks: Array
+    function: Callable[..., Sequence[Array]], names: Sequence[str], *blocks: Any
 ) -> Any:
-    results = tuple(function(**dict(zip(names, blocks, strict=True))))
-    return results if len(results) > 1 else results[0]
+    arrays = {}
+    for name, block in zip(names, blocks, strict=True):
+        # dask nests a block in one list for each dimension that the output lacks.
+        while isinstance(block, list):
+            (block,) = block
+        arrays[name] = block
+    return function(**arrays)
+
+
+def _pick(place: int, results: Sequence[Array]) -> Array:
+    return results[place]
 
 
 def sample(ds: xr.Dataset) -> xr.Dataset:

@@ -8,7 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xtidal.model.arrays import Array, ratio
+from xtidal.model.blocks import block_results, time_chunks
+from xtidal.model.compiled import compiled
 from xtidal.model.errors import XtidalError
+from xtidal.model.progress import compute
 from xtidal.model.times import SECOND, duration, iso, typical_step
 
 MIN_VALID_SHARE = 0.5
@@ -96,50 +99,91 @@ class Windows:
         """The start and end of each window."""
         return np.stack([self.start, self.start + duration(self.length)], axis=1)
 
-    def means(self, series: Mapping[str, xr.DataArray]) -> dict[str, Array]:
+    def means(self, series: Mapping[str, xr.DataArray], also: Any = None) -> dict[str, Array]:
         """Average time series, in one pass over lazy ones.
 
-        A mean is NaN unless half of the samples that its window should hold are valid.
+        A mean is NaN unless half of the samples that its window should hold are valid. `also`
+        is a delayed task on the same data, such as writing it, to be done in the same pass.
         """
-        import dask
+        variables = {name: v.variable.transpose("time", ...) for name, v in series.items()}
+        totals, chunks = WindowTotals(self), time_chunks(variables.values())
+        if chunks is None:
+            totals.add(0, {name: variable.values for name, variable in variables.items()})
+            compute([] if also is None else [also], "Writing")
+            return totals.means()
+        import dask.array as da
 
-        parts = {name: self._parts(v.transpose("time", ...).data) for name, v in series.items()}
-        (parts,) = dask.compute(parts)
-        needed = MIN_VALID_SHARE * np.maximum(self.size, self.full_size)
-        means = {}
-        for name, values in series.items():
-            shape = (len(self.start), *values.transpose("time", ...).shape[1:])
-            total, count = np.zeros(shape), np.zeros(shape, np.int32)
-            for window, part_total, part_count in parts.pop(name):
-                total[window] += part_total
-                count[window] += part_count
-            means[name] = ratio(total, np.where((needed <= count.T).T, count, 0))
-        return means
+        chunks = tuple(length for length in chunks if length)
+        stops = np.cumsum(chunks)
+        windows, edges = zip(*map(self.within, stops - chunks, stops), strict=True)
+        lazy_edges = da.from_array(np.concatenate(edges), (tuple(map(len, edges)),))
+        sums = block_results(_sums_by_name, variables, chunks, edges=lazy_edges)
+        # With one result for each block, dask fuses all its work into one task. Fused work could
+        # not be shared with `also`.
+        tasks = [*sums.to_delayed(optimize_graph=also is None), *([] if also is None else [also])]
+        for numbers, part in zip(windows, compute(tasks, "Averaging"), strict=False):
+            totals.merge(numbers, part)
+        return totals.means()
 
-    def _parts(self, values: Any) -> list[Any]:
-        import dask
-
-        lazy = dask.is_dask_collection(values)
-        if lazy:
-            values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1))
-        blocks = values.to_delayed(optimize_graph=False).ravel() if lazy else [values]
-        limits = np.cumsum([0, *(values.chunks[0] if lazy else [len(values)])])
-        add_up = dask.delayed(window_sums, pure=False) if lazy else window_sums
-        parts = []
-        for block, start, stop in zip(blocks, limits[:-1], limits[1:], strict=True):
-            if stop > start:
-                first, last = np.searchsorted(self.edges, [start, stop - 1], side="right") - 1
-                edges = np.clip(self.edges[first : last + 2], start, stop) - start
-                parts.append(add_up(block, edges, int(first)))
-        return parts
+    def within(self, start: int, stop: int) -> tuple[Array, Array]:
+        """Return the windows that hold samples ``start:stop``, and their edges from `start`."""
+        first, last = np.searchsorted(self.edges, [start, stop - 1], side="right") - 1
+        edges = np.clip(self.edges[first : last + 2], start, stop) - start
+        return first + np.flatnonzero(np.diff(edges)), np.unique(edges)
 
 
-def window_sums(values: Array, edges: Array, first: int) -> tuple[Array, Array, Array]:
-    """Return the numbers of a block's windows, and the sum and count of valid values in each."""
-    filled = np.flatnonzero(np.diff(edges))
-    valid = np.isfinite(values)
-    total = np.add.reduceat(np.where(valid, values, 0), edges[filled], axis=0, dtype=np.float64)
-    return first + filled, total, np.add.reduceat(valid, edges[filled], axis=0, dtype=np.int32)
+class WindowTotals:
+    """Sums and counts of valid values in each window, gathered block by block."""
+
+    def __init__(self, windows: Windows) -> None:
+        self._windows = windows
+        self._totals: dict[str, tuple[Array, Array]] = {}
+
+    def add(self, start: int, block: Mapping[str, Array]) -> None:
+        """Add the samples of each series from number `start` on."""
+        numbers, edges = self._windows.within(start, start + len(next(iter(block.values()))))
+        self.merge(numbers, _sums_by_name(edges, **block))
+
+    def merge(self, numbers: Array, sums: Mapping[str, tuple[Array, Array]]) -> None:
+        """Add sums and counts for the windows with these numbers."""
+        for name, (total, count) in sums.items():
+            if name not in self._totals:
+                shape = (len(self._windows.start), *total.shape[1:])
+                self._totals[name] = np.zeros(shape), np.zeros(shape, np.int32)
+            self._totals[name][0][numbers] += total
+            self._totals[name][1][numbers] += count
+
+    def means(self) -> dict[str, Array]:
+        """Return the means, NaN where too few samples are valid."""
+        needed = MIN_VALID_SHARE * np.maximum(self._windows.size, self._windows.full_size)
+        return {
+            name: ratio(total, np.where((needed <= count.T).T, count, 0))
+            for name, (total, count) in self._totals.items()
+        }
+
+
+def _sums_by_name(edges: Array, **series: Array) -> dict[str, tuple[Array, Array]]:
+    return {name: window_sums(values, edges) for name, values in series.items()}
+
+
+def window_sums(values: Array, edges: Array) -> tuple[Array, Array]:
+    """Return the sum, in float64, and the count of the valid values between rising `edges`."""
+    table = np.require(values.reshape(len(values), -1), np.result_type(values, "f4"), ["C", "W"])
+    total = np.zeros((len(edges) - 1, table.shape[1]))
+    count = np.zeros(total.shape, np.int32)
+    _add_up(table, edges.astype(np.int64), total, count)
+    return total.reshape(-1, *values.shape[1:]), count.reshape(-1, *values.shape[1:])
+
+
+@compiled
+def _add_up(values: Array, edges: Array, total: Array, count: Array) -> None:
+    for window in range(len(edges) - 1):
+        for row in range(edges[window], edges[window + 1]):
+            for column in range(values.shape[1]):
+                value = values[row, column]
+                valid = np.isfinite(value)
+                total[window, column] += value if valid else 0.0
+                count[window, column] += valid
 
 
 def _steady_step(time: Array) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.model.arrays import Array
+from xtidal.model.arrays import Array, below
 from xtidal.model.variables.measured import QA_SUSPICIONS, QA_TESTS
 from xtidal.qa.echo import beam_mean
 from xtidal.qa.options import QaOptions
@@ -121,8 +121,12 @@ class Screen:
 
 
 def _too_few_beams(values: Array, floor: Any) -> Array:
-    good = (values >= floor).view(np.uint8)
-    return sum(good[..., beam] for beam in range(values.shape[2])) < 3
+    weak = below(values, floor)
+    if weak.shape[2] == 4 and weak.flags.c_contiguous:
+        # Four booleans side by side are one integer, with a bit set for each.
+        bits = weak.view(np.uint32)[..., 0]
+        return bits & (bits - np.uint32(1)) != 0
+    return weak.shape[2] - sum(weak[..., beam].view(np.uint8) for beam in range(weak.shape[2])) < 3
 
 
 def rising_beams(echo: Array, limit: float) -> Array:

@@ -7,12 +7,27 @@ from xtidal.frames.earth import EarthOptions
 from xtidal.model.options import option
 
 _AS_RECORDED = "as recorded"
+_WESTERN_PASSAGE = {"depth_fraction": 0.9, "bin_coverage_min": 0.95, "mllw_heights": True}
+# Name: (options, the units that its thresholds suppose)
+PRESETS: dict[str, tuple[dict[str, Any], dict[str, str]]] = {
+    "western_passage_workhorse": (
+        _WESTERN_PASSAGE | {"corr_min": 64, "percent_good_min": 90},
+        {"correlation": "count"},
+    ),
+    "western_passage_signature": (
+        _WESTERN_PASSAGE | {"corr_min": 50, "intens_min": 30},
+        {"correlation": "percent", "echo_intensity": "dB"},
+    ),
+}
 
 
 @dataclass(frozen=True)
 class QaOptions(EarthOptions):
     """Options of `qa`."""
 
+    preset: str | None = option(
+        None, "A published cleaning recipe; other options override it.", choices=tuple(PRESETS)
+    )
     flood_heading: float | None = option(
         None,
         "Roughly where the flood runs towards. By default it is inferred from the water level.",
@@ -63,6 +78,17 @@ class QaOptions(EarthOptions):
         "Keep this share of the water depth, in place of the side-lobe cut.",
         positive=True,
         high=1,
+    )
+    bin_coverage_min: float | None = option(
+        None,
+        "Fail cells that are valid for less than this share of the time. It takes an extra pass.",
+        low=0,
+        high=1,
+    )
+    mllw_heights: bool | None = option(
+        None,
+        "Add heights relative to the observed MLLW. It takes a pass over the depth.",
+        kind=bool,
     )
     water_depth: Any = option(
         None,

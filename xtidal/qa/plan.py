@@ -165,6 +165,7 @@ class Plan:
             "error_velocity": ("error_velocity" in screened, options.error_max is not None),
             "speed": (True, None),
             "echo_rise": ("echo_intensity" in screened, options.echo_rise_max is not None),
+            "bin_coverage": (True, options.bin_coverage_min is not None),
             "speed_step": ("bin" in screened.dims, options.speed_step_max is not None),
         }
         run = [name for name, (able, wanted) in tests.items() if able and wanted is not False]

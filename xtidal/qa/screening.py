@@ -18,9 +18,10 @@ from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import seconds_since_start
 from xtidal.qa import checks
 from xtidal.qa.depth import AIR, GIVEN_DEPTH, immersion
-from xtidal.qa.options import QaOptions
+from xtidal.qa.options import PRESETS, QaOptions
 from xtidal.qa.outside import on_record_clock
 from xtidal.qa.plan import Plan, map_profiles
+from xtidal.qa.whole_record import with_mllw_heights, without_patchy_cells
 
 _MOVING_PLATFORM = 0.1
 _NOTABLE_LOSS = 0.05
@@ -69,6 +70,10 @@ def assure(ds: xr.Dataset, options: QaOptions, *, complete: bool = True) -> xr.D
         plan = replace(plan, options=replace(options, declination=ds.attrs["declination"]))
     few = plan.apply(few, Notes("sample"))
     _note_sample(few, notes)
+    if options.bin_coverage_min is not None:
+        ds = without_patchy_cells(ds, options.bin_coverage_min)
+    if options.mllw_heights:
+        ds = with_mllw_heights(ds, notes)
     if complete:
         ds = _with_speed(plan.with_suspicions(ds), few, options, notes)
     ds.attrs |= plan.attributes(few, notes)
@@ -77,6 +82,16 @@ def assure(ds: xr.Dataset, options: QaOptions, *, complete: bool = True) -> xr.D
 
 def _with_defaults(options: QaOptions, ds: xr.Dataset) -> QaOptions:
     options = replace(options, max_bin=options.max_bin or None)
+    if options.preset is not None:
+        values, supposed = PRESETS[options.preset]
+        for name, units in supposed.items():
+            if name in ds and (found := ds[name].attrs.get("units", units)) != units:
+                raise XtidalError(
+                    f"The preset {options.preset!r} is for {name} in {units}, but this record's is "
+                    f"in {found}. Choose the preset of its instrument."
+                )
+        unset = {name: value for name, value in values.items() if getattr(options, name) is None}
+        options = replace(options, **unset)
     if options.corr_min is not None or "correlation" not in ds:
         return options
     in_percent = ds["correlation"].attrs.get("units") in ("percent", "%")

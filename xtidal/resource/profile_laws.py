@@ -23,7 +23,7 @@ def _dot(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->i", left, right)
 
 
-def _line(x: Array, y: Array, use: Array) -> tuple[Array, Array, Array]:
+def fit_line(x: Array, y: Array, use: Array) -> tuple[Array, Array, Array]:
     """Return the slope, intercept and R2 of a regression in each row."""
     x_mean, y_mean = mean_where(x, use, axis=1), mean_where(y, use, axis=1)
     dx, dy = np.where(use, x - x_mean[:, None], 0), np.where(use, y - y_mean[:, None], 0)
@@ -40,7 +40,7 @@ def fit_log_law(
     Returns z0 (m), u* (m s-1) and R2; NaN where speed does not rise with height.
     """
     use, speed, log_height = _usable(speed, height)
-    slope, intercept, r2 = _line(log_height, speed, use)
+    slope, intercept, r2 = fit_line(log_height, speed, use)
     slope = np.where((slope > 1e-9) & (use.sum(1) >= min_levels), slope, np.nan)
     with np.errstate(over="ignore"):
         return np.exp(-intercept / slope), von_karman * slope, r2 + 0 * slope

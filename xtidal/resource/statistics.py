@@ -16,9 +16,9 @@ from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import duration, seconds_since_start
 from xtidal.model.variables.entry import PHASES
-from xtidal.model.windows import Windows
 from xtidal.qa.options import QaOptions
 from xtidal.qa.screening import assure, stated_flood
+from xtidal.qa.water_level import observed_mllw
 from xtidal.resource import currents
 from xtidal.resource.cycles import describe_cycles, find_slacks, padded
 from xtidal.resource.distributions import distributions
@@ -33,7 +33,6 @@ from xtidal.resource.ensembles import (
 from xtidal.resource.options import StatOptions
 from xtidal.resource.profile_fits import fit_profiles
 from xtidal.resource.residual import low_pass
-from xtidal.resource.water_level import observed_mllw
 
 _SERIES, _BY_PHASE = ("time", "bin"), ("phase", "bin")
 
@@ -60,18 +59,17 @@ def stats(ds: xr.Dataset, **options: Any) -> xr.Dataset:
     XtidalError
         If no cell has enough valid data.
     """
-    chosen, notes = StatOptions(**options), Notes("stats")
+    return describe(ds, StatOptions(**options))
+
+
+def describe(ds: xr.Dataset, options: StatOptions, also: Any = None) -> xr.Dataset:
+    """Run `stats`; `also` is a delayed task on the same data, to be done in the same pass."""
+    notes = Notes("stats")
     if product_of(ds) not in ("qa", "stats"):
         ds = assure(ds, QaOptions(), complete=False)
     ds = bounded(conform(ds, notes))
-    windows = windows_for(ds, chosen, notes)
-    return from_means(ds, windows, windows.means(series_to_average(ds)), chosen, notes)
-
-
-def from_means(
-    ds: xr.Dataset, windows: Windows, means: dict[str, Array], options: StatOptions, notes: Notes
-) -> xr.Dataset:
-    """Finish `stats`, given the window means of `series_to_average`."""
+    windows = windows_for(ds, options, notes)
+    means = windows.means(series_to_average(ds), also)
     ens = gather(ds, windows, means, options, notes)
     east, north = ens.velocity["east"], ens.velocity["north"]
     seconds = seconds_since_start(ens.middle)

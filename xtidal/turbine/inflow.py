@@ -14,14 +14,14 @@ _BLOCK_VALUES = 100_000
 _EDGE_SLACK = 1e-7
 
 
-def rotor_strips(radius: float) -> tuple[Array, Array]:
-    """Return the heights from the hub of equally high strips, and their shares of the disc.
+def rotor_strips(radius: float, rectangular: bool = False) -> tuple[Array, Array]:
+    """Return the heights from the hub of equally high strips, and their shares of the rotor.
 
-    The area below y is y sqrt(R^2 - y^2) + R^2 arcsin(y / R), plus a constant.
+    The area of a disc below y is y sqrt(R^2 - y^2) + R^2 arcsin(y / R), plus a constant.
     """
     edges = np.linspace(-1, 1, STRIPS + 1)
-    area = edges * np.sqrt(1 - edges**2) + np.arcsin(edges)
-    return radius * (edges[1:] + edges[:-1]) / 2, np.diff(area) / np.pi
+    area = edges if rectangular else edges * np.sqrt(1 - edges**2) + np.arcsin(edges)
+    return radius * (edges[1:] + edges[:-1]) / 2, np.diff(area) / (area[-1] - area[0])
 
 
 @dataclass(frozen=True)
@@ -126,12 +126,14 @@ class Profiles:
         return results
 
 
-def rotor_average(profiles: Profiles, hub: Array, radius: float) -> tuple[dict[str, Array], Array]:
+def rotor_average(
+    profiles: Profiles, hub: Array, radius: float, rectangular: bool = False
+) -> tuple[dict[str, Array], Array]:
     """Return the mean of speed cubed over the disc by method, and the share not measured.
 
     `hub` is the hub's height on the grid, (time, 1) or (1, 1).
     """
-    strips, weights = rotor_strips(radius)
+    strips, weights = rotor_strips(radius, rectangular)
     cubed = {method: np.empty(len(profiles.speed)) for method in METHODS[1:]}
     unmeasured = np.empty(len(profiles.speed))
     for rows, block, heights in profiles.blocks(np.broadcast_to(hub, (len(hub), STRIPS))):

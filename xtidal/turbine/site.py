@@ -80,7 +80,7 @@ def rotor_flow(ds: xr.Dataset, turbine: Turbine, notes: Notes) -> RotorFlow:
         offset = depth if from_surface else np.zeros(len(depth))
         exponent, roughness = ratio(1, series(ds, "alpha")), series(ds, "roughness_length")
         profiles = Profiles.from_cells(grid, np.hypot(east, north), offset, exponent, roughness)
-        flow = _from_profiles(profiles, east, north, hub, turbine.diameter / 2)
+        flow = _from_profiles(profiles, east, north, hub, turbine)
     _mask_dry_rotor(flow, depth, turbine, notes)
     if flow.profiles is not None:
         _review_extrapolation(flow, flow.profiles, ds, notes)
@@ -104,7 +104,7 @@ def _single_level(
 
 
 def _from_profiles(
-    profiles: Profiles, east: Array, north: Array, hub: Array, radius: float
+    profiles: Profiles, east: Array, north: Array, hub: Array, turbine: Turbine
 ) -> RotorFlow:
     at_hub = profiles.completed(hub)
     speed = at_hub["tangent"][:, 0].copy()
@@ -112,7 +112,8 @@ def _from_profiles(
     u, v = (
         profiles.measured(fill_gaps(part, profiles.grid), nearest)[:, 0] for part in (east, north)
     )
-    by_method, unmeasured = rotor_average(profiles, hub, radius)
+    rectangular = turbine.width is not None
+    by_method, unmeasured = rotor_average(profiles, hub, turbine.diameter / 2, rectangular)
     cubed = np.stack([speed**3, *by_method.values()], axis=1)
     extrapolated = np.isnan(at_hub["data"][:, 0])
     return RotorFlow(speed, bearing(u, v), cubed, extrapolated, unmeasured, hub, profiles)

@@ -19,6 +19,7 @@ QA_TESTS = (
     "speed",
     "echo_rise",
     "speed_step",
+    "bin_coverage",
 )
 QA_SUSPICIONS = ("tilt", "vertical_velocity", "stuck", "three_beam", "echo_rise", "depth_unknown")
 
@@ -124,6 +125,8 @@ ENTRIES = {
         "sea_floor_depth_below_sea_surface",
         {"stats": "ens_h", "ops": "h_data"},
     ),
+    "z_mllw": Entry("Height relative to the observed mean lower low water", "m"),
+    "level_above_mllw": Entry("Height of the surface above the observed mean lower low water", "m"),
     "bottom_range": Entry("Distance to the seabed along the head's axis", "m"),
     "bottom_velocity": Entry(
         "Velocity of the seabed relative to the head, in the recorded axes", "m s-1"

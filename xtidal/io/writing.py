@@ -1,0 +1,61 @@
+"""Products as NetCDF files or Zarr stores."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.model.blocks import time_chunks
+from xtidal.model.errors import XtidalError, require
+
+SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
+_LARGEST, _FILL = np.iinfo(np.int16).max, np.iinfo(np.int16).min
+_VELOCITIES = ("east", "north", "up", "error_velocity", "speed", "signed_speed")
+# Instruments record whole millimetres a second.
+_VELOCITY_STEP, _DIRECTION_STEP = 0.001, 0.02
+
+
+def packed(ds: xr.Dataset) -> xr.Dataset:
+    """Return `ds` set to store its single-precision velocities as 16-bit integers."""
+    ds = ds.copy()
+    steps = dict.fromkeys(_VELOCITIES, _VELOCITY_STEP) | {"direction": _DIRECTION_STEP}
+    for name, step in steps.items():
+        if name in ds and ds[name].dtype == np.float32:
+            values = ds[name].data
+            if name == "direction":
+                # Just short of north would round to 360.
+                values = values * (values < 360 - step / 2)
+            ds[name] = ds[name].variable.copy(data=values.clip(-_LARGEST * step, _LARGEST * step))
+            packing = {"dtype": "int16", "scale_factor": np.float32(step), "_FillValue": _FILL}
+            ds.variables[name].encoding = ds[name].encoding | packing
+    return ds
+
+
+def write(ds: xr.Dataset, path: Path, kind: str = "netcdf") -> Any:
+    """Write what is in memory, and return the delayed task that writes the rest."""
+    chunks = time_chunks(v for v in ds.variables.values() if "time" in v.dims)
+    if kind == "zarr":
+        require("zarr", "zarr")
+        even = ds.chunk(time=chunks[0]) if chunks and len(set(chunks[:-1])) > 1 else ds
+        # Version 3 of the format has no settled type for text.
+        return even.to_zarr(path, zarr_format=2, compute=False)
+    ds = ds.copy()
+    for variable in ds.variables.values():
+        # Each task then writes whole stored chunks, which are compressed only once.
+        if chunks and variable.chunks and "chunksizes" in variable.encoding:
+            variable.encoding["chunksizes"] = (max(chunks), *variable.shape[1:])
+    return ds.to_netcdf(path, engine="netcdf4", compute=False)
+
+
+@contextmanager
+def write_errors(folder: Path) -> Iterator[None]:
+    """Name the likely cause of the NetCDF library's failures, which it does not."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "NetCDF" not in str(error):
+            raise
+        raise XtidalError(f"Writing in {folder} failed ({error}). Is the disk full?") from error

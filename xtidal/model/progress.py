@@ -1,0 +1,49 @@
+"""A progress bar for long work: in a terminal or a notebook, never in redirected output."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+_DELAY_SECONDS = 1.5
+# A task that is rerun for a lost worker is not at fault, but one that keeps failing is.
+_RETRIES = 2
+
+
+def progress_bar(total: int, label: str) -> Any:
+    """Return a bar with `total` steps, which appears only if the work takes a while."""
+    from tqdm import tqdm
+
+    kernel = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    watched = hasattr(kernel, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(
+        total=total,
+        desc=label,
+        delay=_DELAY_SECONDS,
+        leave=False,
+        disable=not watched,
+        bar_format="{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left",
+    )
+
+
+def compute(tasks: Sequence[Any], label: str) -> Sequence[Any]:
+    """Compute dask's delayed objects on whichever scheduler is in use, showing progress."""
+    if not len(tasks):
+        return []
+    import dask
+    from dask.base import get_scheduler
+    from dask.callbacks import Callback
+
+    client = getattr(get_scheduler(), "__self__", None)
+    with progress_bar(len(tasks), label) as bar:
+        if hasattr(client, "gather"):
+            from distributed import as_completed
+
+            futures = client.compute(list(tasks), retries=_RETRIES)  # type: ignore[union-attr]
+            results = {}
+            for future, result in as_completed(futures, with_results=True):
+                results[future.key] = result
+                bar.update()
+            return [results[future.key] for future in futures]
+        keys = {task.key for task in tasks}
+        with Callback(posttask=lambda key, *_: bar.update(key in keys)):
+            return dask.compute(*tasks)
