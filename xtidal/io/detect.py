@@ -10,8 +10,9 @@ from typing import Any
 
 import xarray as xr
 
-from xtidal.io import formats
+from xtidal.io import formats, stored
 from xtidal.io.options import OpenOptions
+from xtidal.io.text import OLD_WORKBOOK, Table, head_text, is_workbook, read_tables
 from xtidal.model.errors import Notes, XtidalError
 
 _HEAD_BYTES = 1 << 18
@@ -57,6 +58,40 @@ class Source:
 
         return load(self.path) if self.is_matlab else {}
 
+    @cached_property
+    def hdf5(self) -> dict[str, stored.Stored]:
+        """The arrays of an HDF5 or MATLAB 7.3 file by their paths, unread; else empty."""
+        inside = self.is_matlab and self.head[512:].startswith(_HDF5)
+        return stored.hdf5_contents(self.path) if self.is_hdf5 or inside else {}
+
+    @cached_property
+    def netcdf(self) -> xr.Dataset:
+        """The root of a NetCDF file, unread and with its times undecoded; else empty."""
+        if not self.is_netcdf or (self.is_hdf5 and not self.hdf5):
+            return xr.Dataset()
+        return stored.open_netcdf(self.path, decode_times=False)
+
+    @cached_property
+    def text(self) -> str:
+        """The start of a text file; empty for any other."""
+        return head_text(self.head)
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """The sheets of a workbook, or the one table of a text file; else empty."""
+        if not (self.text.strip() or is_workbook(self.head)):
+            return {}
+        chosen = self.options
+        # Numbers and the headings that readers know are the same in every code page.
+        return read_tables(
+            self.path, Notes("unused"), decimal=chosen.decimal, day_first=chosen.day_first
+        )
+
+    @property
+    def table(self) -> Table:
+        """The first of `tables`, or one without rows."""
+        return next(iter(self.tables.values()), Table(str(self.path), [], []))
+
 
 @dataclass(frozen=True)
 class Format:
@@ -97,6 +132,8 @@ def detect(source: Source) -> Format:
     found = f"starts with the bytes {source.head[:8].hex(' ')}"
     if source.is_matlab:
         found = f"is a MATLAB file that holds {', '.join(list(source.matlab)[:8]) or 'nothing'}"
+    elif source.head.startswith(OLD_WORKBOOK):
+        found = "is an .xls or a locked workbook, which needs saving as .xlsx or CSV"
     raise XtidalError(
         f"{source.path} is in no format that xtidal reads: it {found}. Known formats: "
         f"{'; '.join(candidate.name for candidate in known_formats())}."

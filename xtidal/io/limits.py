@@ -12,7 +12,10 @@ MAX_CELLS = 50_000_000
 MAX_UNPACKED_BYTES = 1 << 31
 MAX_MEMBERS = 100_000
 MAX_NESTING = 20
+MAX_OBJECTS = 1_000_000
+MAX_STEP_BYTES = 1 << 26
 MAX_BINS = 10_000
+MAX_STREAMS = 200
 # For what is read into memory whole: MATLAB files, and one coordinate of a lazy file.
 MAX_LOADED_BYTES = 1 << 34
 # Deflate cannot pack more tightly than this, so a larger claim has no data behind it.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from xtidal.io.limits import MAX_NESTING
+from xtidal.io.matlab_limits import check, too_deep
 from xtidal.model.errors import XtidalError
-
-MAX_NESTING = 20
 
 
 def load(path: Path) -> dict[str, Any]:
@@ -16,10 +16,13 @@ def load(path: Path) -> dict[str, Any]:
     from matio import load_from_mat
 
     try:
+        check(path)
         with warnings.catch_warnings():
             # About objects, such as fits, that the readers have no use for.
             warnings.simplefilter("ignore")
             content = load_from_mat(str(path))
+    except XtidalError:
+        raise
     except Exception as error:
         # A damaged file can fail anywhere in the library, with any kind of exception.
         raise XtidalError(f"{path} is a damaged MATLAB file: {error}") from error
@@ -28,7 +31,7 @@ def load(path: Path) -> dict[str, Any]:
 
 def _plain(value: Any, path: Path, depth: int) -> Any:
     if depth > MAX_NESTING:
-        raise XtidalError(f"{path} nests structs or cells more than {MAX_NESTING} deep.")
+        raise too_deep(path)
     if not isinstance(value, np.ndarray):
         return value
     if names := value.dtype.names:
@@ -42,3 +45,10 @@ def _plain(value: Any, path: Path, depth: int) -> Any:
     else:
         return value.squeeze()
     return items[0] if len(items) == 1 else items
+
+
+def member(content: Any, name: str) -> Any:
+    """Return what a name such as "data.bins" stands for, or None if it is absent or empty."""
+    for part in name.split("."):
+        content = content.get(part) if isinstance(content, dict) else None
+    return None if isinstance(content, np.ndarray) and not content.size else content

@@ -1,5 +1,6 @@
 """The options of `xtidal.open`."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -37,8 +38,19 @@ class OpenOptions(Options):
     decimal: str | None = option(
         None, "For tables: the decimal mark, where no number shows it.", choices=(".", ",")
     )
+    units: str | None = option(
+        None,
+        "For tables that do not state them: the units of the velocities, such as 'cm/s' or "
+        "'knots', or of a tide gauge's level.",
+        kind=str,
+    )
+    system_state: str | None = option(
+        None, "For ReDAPT: the file of the system-state table, to join on time.", kind=str
+    )
 
     def __post_init__(self) -> None:
+        if isinstance(self.system_state, os.PathLike):
+            object.__setattr__(self, "system_state", os.fspath(self.system_state))
         super().__post_init__()
         chunks = self.chunks.get("time") if isinstance(self.chunks, Mapping) else self.chunks
         if chunks == -1:

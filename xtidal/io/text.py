@@ -39,7 +39,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 _SEPARATORS = "\t;|,"
 _SAMPLED_LINES = 200
 _LINES_IN_A_CELL = 50
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
@@ -184,7 +184,7 @@ def read_tables(
             data = Path(path).read_bytes()
         except OSError as error:
             raise XtidalError(f"{name} cannot be read: {error.strerror}.") from None
-    if data.startswith(_OLD_WORKBOOK):
+    if data.startswith(OLD_WORKBOOK):
         raise XtidalError(f"{name} is an .xls or a locked workbook. Save it as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
         tables = _sheets(data, name)

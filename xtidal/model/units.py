@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 import xarray as xr
 
@@ -14,7 +15,7 @@ _LENGTHS = {
     1000.0: "km",
     0.3048: "ft foot feet",
 }
-_PER_SECOND = ("s-1", "sec-1", "second-1", "/s", "/sec", "/second", "persecond", "persec")
+_PER_SECOND = ("s-1", "sec-1", "second-1", "/s", "/sec", "/second", "persecond", "persec", "pers")
 _SPELLINGS = {
     "m": _LENGTHS,
     "m s-1": {
@@ -23,7 +24,8 @@ _SPELLINGS = {
             for factor, names in _LENGTHS.items()
         },
         1852 / 3600: "knot knots kt kts kn",
-        1 / 3.6: "km/h kmh-1",
+        1 / 3.6: "km/h kmh-1 km/hr kph",
+        0.44704: "mph",
     },
     "dbar": {
         1.0: "dbar dbars decibar decibars db",
@@ -32,6 +34,7 @@ _SPELLINGS = {
         0.1: "kpa",
         1e-4: "pa pascal pascals",
         0.689475729: "psi",
+        0.338638866: "inhg",
     },
     "degree": {
         1.0: "degree degrees deg degs ° degt degreetrue degreestrue degtrue arcdegree",
@@ -43,7 +46,9 @@ _FACTORS = {
     target: {name: factor for factor, names in spellings.items() for name in names.split()}
     for target, spellings in _SPELLINGS.items()
 }
+_FACTORS["hPa"] = {name: round(100 * factor, 9) for name, factor in _FACTORS["dbar"].items()}
 _KELVIN = ("k", "kelvin", "degk", "degreek", "degreesk")
+_FAHRENHEIT = ("f", "°f", "degf", "degreef", "degreesf", "fahrenheit")
 
 
 def convertible(target: str) -> bool:
@@ -51,9 +56,20 @@ def convertible(target: str) -> bool:
     return target in _FACTORS
 
 
+def known(units: str) -> bool:
+    """Say whether `units` are those of any quantity that can be converted."""
+    return any(conversion(units, target) for target in _FACTORS)
+
+
 def conversion(units: str, target: str) -> tuple[float, float] | None:
     """Return the factor and offset that take `units` to `target`, or None if they are unknown."""
-    plain = re.sub(r"[\s_.*^]", "", units.lower())
+    text = unicodedata.normalize("NFKC", units).lower().replace("\u2212", "-").strip()
+    if target == "m s-1":
+        # As in headings such as speed_cm_s and u_mps.
+        text = re.sub(r"^(m|cm|mm|ft)(?:_s|ps)$", r"\1/s", text)
+    plain = re.sub(r"[\s_.*^·]", "", text)
+    if target == "degree_C" and plain in _FAHRENHEIT:
+        return 5 / 9, -160 / 9
     if target == "degree_C" and plain in _KELVIN:
         return 1.0, -273.15
     factor = _FACTORS[target].get(plain)

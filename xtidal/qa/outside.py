@@ -17,8 +17,13 @@ from xtidal.model.times import SECOND, iso, typical_step
 from xtidal.model.units import converted
 
 _HECTOPASCALS = (500, 1200)
+_LEAST_DEPTH = 3.0
 # Weather changes more slowly than the tide.
 _LONGEST_GAP = {"air_pressure": 24 * HOUR, "water_depth": 3 * HOUR}
+_LEVEL_IS_NO_DEPTH = (
+    "A tide gauge's level is measured from its datum, so it is no water depth. Add the height of "
+    "that datum above the seabed at the instrument: water_depth=gauge['water_level'] + 31.2."
+)
 
 
 def on_record_clock(value: Any, name: str, units: str, ds: xr.Dataset, notes: Notes) -> xr.Variable:
@@ -27,7 +32,9 @@ def on_record_clock(value: Any, name: str, units: str, ds: xr.Dataset, notes: No
     A series is a DataArray or pandas Series along time, a Dataset with a variable `name`, or an
     array as long as the record. Outside it, and in its long gaps, the result is NaN.
     """
-    series = _as_data_array(value, name, ds).rename(name)
+    series = _as_data_array(value, name, ds).compute()
+    is_level = series.name == "water_level" and name == "water_depth"
+    series = series.rename(name)
     if series.dtype.kind not in "fiu" or series.ndim > 1:
         raise XtidalError(f"{name} must be a number or a series of numbers along time.")
     if series.isnull().all():
@@ -40,6 +47,8 @@ def on_record_clock(value: Any, name: str, units: str, ds: xr.Dataset, notes: No
     ):
         series = series.assign_attrs(units="hPa")
     series = converted(series.astype(float), units)
+    if is_level:
+        _review_level(series, notes)
     if not series.ndim:
         return xr.Variable((), float(series))
     known = with_sound_time(series.to_dataset(), notes)[name].dropna("time")
@@ -63,8 +72,28 @@ def on_record_clock(value: Any, name: str, units: str, ds: xr.Dataset, notes: No
     return map_time_blocks(interpolate, {"time": clock}, {name: ((), np.float64)})[name]
 
 
+def _review_level(level: xr.DataArray, notes: Notes) -> None:
+    """Refuse a gauge's level that was not raised to a depth: a datum lies near low water."""
+    if "units" not in level.attrs:
+        raise XtidalError(
+            "The gauge's level has no units. Open its file with units='m' or units='ft'."
+        )
+    lowest, highest = float(level.min()), float(level.max())
+    if lowest < max(highest - lowest, _LEAST_DEPTH):
+        raise XtidalError(
+            f"{_LEVEL_IS_NO_DEPTH} If {lowest:.1f} to {highest:.1f} m is the depth, rename the "
+            "series to water_depth."
+        )
+    notes.add(
+        f"The gauge's level, {lowest:.1f} to {highest:.1f} m, was taken as the distance from "
+        "seabed to surface."
+    )
+
+
 def _as_data_array(value: Any, name: str, ds: xr.Dataset) -> xr.DataArray:
     if isinstance(value, xr.Dataset):
+        if name == "water_depth" and name not in value and "water_level" in value:
+            raise XtidalError(_LEVEL_IS_NO_DEPTH)
         if name not in value:
             raise XtidalError(f"The Dataset given as {name} has no variable of that name.")
         return value[name]
