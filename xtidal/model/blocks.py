@@ -154,6 +154,8 @@ def sample(ds: xr.Dataset) -> xr.Dataset:
     """
     import dask
 
+    # A lazy total, such as the share of spikes, would read the whole record.
+    ds = ds.drop_vars([name for name, v in ds.data_vars.items() if v.chunks == ()])
     time = ds["time"].values
     if len(time) <= 2 * _SAMPLE_SIZE:
         return ds.compute()

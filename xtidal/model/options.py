@@ -134,6 +134,7 @@ def takes(options: type[Options]) -> Callable[[Function], Function]:
         named += [
             inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
             for field in dataclasses.fields(options)
+            if field.name not in signature.parameters
         ]
         function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
         text = inspect.cleandoc(function.__doc__ or "")
