@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,12 @@ from xtidal.model.angles import compass
 from xtidal.model.arrays import Array
 from xtidal.model.errors import XtidalError
 from xtidal.model.options import Options, Rule, describe_options, option
+from xtidal.model.provenance import product_of
+from xtidal.model.variables.entry import PHASES
 
 _DENSEST_WATER = 1050.0
+# Below this share of the peak, a measured power may be the meter's offset.
+_METER_NOISE = 0.01
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,9 @@ class Turbine(Options):
         "m s-1, MW",
         kind=object,
     )
+    width: float | None = option(
+        None, "Makes the capture area a rectangle this wide, and diameter high.", "m", positive=True
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,6 +92,40 @@ class Turbine(Options):
                 f"hub_height {self.hub_height:g} m puts the blades of a rotor of diameter "
                 f"{self.diameter:g} m through the {self.reference}."
             )
+
+    @classmethod
+    def from_power_curve(cls, curve: xr.Dataset, phase: str = "composite", **changes: Any) -> Self:
+        """Make a turbine from a result of `power_curve`, with the same capture area and place.
+
+        The complete classes are used. Power drawn from the grid counts as 0.
+
+        Parameters
+        ----------
+        curve : xarray.Dataset
+            The result of `power_curve`.
+        phase : {'composite', 'ebb', 'flood'}
+            Whose curve to take.
+        **changes
+            Other arguments of `Turbine`, such as ``hub_height`` or ``cut_out``.
+        """
+        if not isinstance(curve, xr.Dataset) or product_of(curve) != "power_curve":
+            raise XtidalError("from_power_curve needs the result of power_curve.")
+        if "phase" in curve.dims:
+            curve = curve.sel(phase=Rule("", choices=PHASES).check("phase", phase))
+        complete = curve["curve_complete"].values == 1
+        if complete.sum() < 2:
+            raise XtidalError("The curve has fewer than two complete classes. Lower min_hours.")
+        speed, power = (curve[name].values[complete] for name in ("curve_speed", "curve_power"))
+        offset = (curve["curve_efficiency"].values[complete] > 1) & (
+            power < _METER_NOISE * power.max()
+        )
+        names = ("diameter", "width", "hub_height", "reference")
+        given = {name: curve.attrs.get(f"power_curve_{name}") for name in names}
+        given["diameter"] = given["diameter"] or curve.attrs["power_curve_height"]
+        if "tip_clearance" in changes:
+            del given["hub_height"]
+        given["power_curve"] = np.stack([speed, np.where(offset, 0, power.clip(0))], axis=1)
+        return cls(**given | changes)
 
     def _check_power(self) -> None:
         model = {name: getattr(self, name) for name in ("efficiency", "cut_in", "rated_speed")}
@@ -121,6 +162,8 @@ def _checked_yaw(yaw: Any) -> str | float:
 
 
 def _checked_curve(curve: Any, area: float) -> tuple[tuple[float, float], ...]:
+    if isinstance(curve, xr.Dataset):
+        raise XtidalError("For a result of power_curve, use Turbine.from_power_curve(result).")
     if isinstance(curve, xr.DataArray) and curve.ndim == 1:
         curve = curve.to_series()
     if isinstance(curve, Mapping | pd.Series):
@@ -149,7 +192,9 @@ def _checked_curve(curve: Any, area: float) -> tuple[tuple[float, float], ...]:
 
 
 def swept_area(turbine: Turbine) -> float:
-    """Return the area of one rotor, pi D^2 / 4, in m2."""
+    """Return the area of one rotor in m2: pi D^2 / 4, or a rectangle's width times D."""
+    if turbine.width is not None:
+        return turbine.width * turbine.diameter
     return np.pi * turbine.diameter**2 / 4
 
 

@@ -1,0 +1,1 @@
+"""Harmonic analysis, prediction and long-term yield."""
