@@ -70,9 +70,15 @@ def nortek(heading: Array, pitch: Array, roll: Array, facing_up: bool) -> Array:
     )
 
 
+def nortek_ahrs(heading: Array, pitch: Array, roll: Array, facing_up: bool) -> Array:
+    """Do as `nortek` for an attitude sensor whose roll goes all the way round."""
+    return nortek(heading, pitch, roll, True)
+
+
 # By the attribute `attitude_convention`: (heading, pitch, roll, facing_up) -> matrices
 CONVENTIONS: dict[str, Callable[[Array, Array, Array, bool], Array]] = {
     "rdi": rdi,
     "rdi_gimbal": partial(rdi, gimballed=True),
     "nortek": nortek,
+    "nortek_ahrs": nortek_ahrs,
 }

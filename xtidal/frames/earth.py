@@ -167,6 +167,11 @@ def _rotation(ds: xr.Dataset, axes: str, declination: float, notes: Notes) -> _R
         raise XtidalError(f"To rotate {axes} velocities, the Dataset needs {', '.join(lacking)}.")
     if not measured and ds.attrs["attitude_convention"] not in CONVENTIONS:
         raise XtidalError(f"attrs['attitude_convention'] must be one of {', '.join(CONVENTIONS)}.")
+    by_angles = not measured and ds.attrs["attitude_convention"] != "nortek_ahrs"
+    if by_angles and ds.attrs["orientation"] not in ("up", "down"):
+        raise XtidalError(
+            f"The head faces {ds.attrs['orientation']}; xtidal rotates those that face up or down."
+        )
     if ds.sizes.get("beam", 0) < 3 or ds.sizes["beam"] != ds.sizes.get(
         "component", ds.sizes["beam"]
     ):

@@ -187,8 +187,9 @@ class Field:
         if self.decode is not None:
             return np.array(self.decode(stored))
         if self.scale is None:
-            return stored if self.beams_first else stored.copy()
-        values = np.multiply(stored, np.float32(self.scale), dtype=np.float32)
+            return np.ascontiguousarray(stored) if self.beams_first else stored.copy()
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = np.multiply(stored, np.float32(self.scale), dtype=np.float32)
         if self.missing is not None:
             np.putmask(values, stored == self.missing, np.nan)
         return values

@@ -14,6 +14,7 @@ from xtidal.model.times import duration, increasing, typical_step
 
 PROFILE = ("time", "bin", "beam")
 GAUGE = {"standard_name": "sea_water_pressure_due_to_sea_water"}
+IN_WATER_DBAR = 1.0
 # The first of these that a file holds is its main stream.
 _KINDS = ("profile", "point", "burst", "average", "vertical_beam", "bottom_track")
 
@@ -47,6 +48,13 @@ def mark_averages(ds: xr.Dataset, seconds: float) -> None:
     if ds.attrs["pings_per_ensemble"] > 1 and len(time) > 1:
         length = min(seconds, typical_step(time))
         ds["time_bounds"] = (("time", "bounds"), time[:, None] + duration([0, length]))
+
+
+def as_horizontal(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
+    """Return the stream of a head that looks sideways, whose ranges say nothing about height."""
+    notes.add("The head looks sideways: its cells have a horizontal_range, and no height.")
+    ds = ds.rename_vars(range="horizontal_range") if "range" in ds.coords else ds
+    return ds.assign_attrs(orientation="sideways")
 
 
 def usual_state(records: Records, in_water: Array) -> int:

@@ -15,6 +15,7 @@ _FIRST_YEAR, _LAST_YEAR = 1900, 2200
 # A few records this far from all the others carry a wild stamp.
 _WILD_DISTANCE = np.timedelta64(366, "D")
 _WILD_SHARE = 0.01
+_BATCH = 1 << 20
 
 
 def duration(seconds: Any) -> Any:
@@ -75,17 +76,23 @@ def increasing(time: Array, notes: Notes, source: str) -> Array | slice:
     """
     if len(time) and _is_sound(time):
         return slice(None)
-    kept = np.flatnonzero(~np.isnat(time))
-    kept = kept[~_out_of_line(time[kept])]
-    kept = kept[_longest_runs(time[kept])]
-    kept = kept[~_wild(time[kept])]
+    usable = ~np.isnat(time)
+    usable[usable] = ~_out_of_line(time[usable])
+    usable[usable] = _in_longest_run(time[usable])
+    kept, stamps = np.flatnonzero(usable), time[usable]
+    if (stamps[1:] < stamps[:-1]).any():
+        kept = kept[np.argsort(stamps, kind="stable")]
+        stamps.sort(kind="stable")
+    if (wild := _wild(stamps)).any():
+        usable[kept[wild]] = False
+        kept = kept[~wild]
     if lost := len(time) - len(kept):
-        first = np.setdiff1d(np.arange(len(time)), kept)[:3] + 1
+        first = np.flatnonzero(~usable)[:3] + 1
         notes.add(
             f"{source}: left out {lost} of {len(time)} records whose time is invalid, repeated or "
             f"out of line (first at record {', '.join(map(str, first))})."
         )
-    if (np.diff(kept) < 0).any():
+    if (kept[1:] < kept[:-1]).any():
         notes.add(f"{source}: the clock steps back; records were put in order of their stamps.")
     return kept
 
@@ -107,24 +114,44 @@ def _out_of_line(time: Array) -> Array:
     return odd
 
 
-def _longest_runs(time: Array) -> Array:
-    """Order the stamps; each run gives way wherever a longer one has covered the period."""
+def _in_longest_run(time: Array) -> Array:
+    """Mark the stamps that no longer unbroken run of stamps covers."""
+    if not len(time):
+        return np.zeros(0, bool)
     step = np.diff(time)
     breaks = np.flatnonzero((step <= np.timedelta64(0)) | (step > np.timedelta64(1, "D"))) + 1
+    del step
     starts, stops = np.append(0, breaks), np.append(breaks, len(time))
-    stamps = np.unique(time)
-    rank = np.searchsorted(stamps, time)
-    owner = np.full(len(stamps), -1)
-    covered = np.zeros(len(stamps), bool)
-    for run in np.argsort(starts - stops, kind="stable") if len(time) else ():
-        records = np.arange(starts[run], stops[run])
-        free = records[~covered[rank[records]]]
-        owner[rank[free]] = free
-        covered[rank[records[0]] : rank[records[-1]] + 1] = True
-    return owner[owner >= 0]
+    rank = np.argsort(np.argsort(starts - stops, kind="stable"))
+    periods = np.concatenate([time[starts], time[stops - 1] + np.timedelta64(1, "ns")])
+    edges, places = np.unique(periods, return_inverse=True)
+    best = _least_covering(*places.reshape(2, -1), rank, len(edges))
+    marks = np.empty(len(time), bool)
+    for start in range(0, len(time), _BATCH):
+        stamps = time[start : start + _BATCH]
+        run = np.searchsorted(breaks, np.arange(start, start + len(stamps)), side="right")
+        marks[start : start + _BATCH] = (
+            best[np.searchsorted(edges, stamps, "right") - 1] == rank[run]
+        )
+    return marks
+
+
+def _least_covering(starts: Array, stops: Array, values: Array, size: int) -> Array:
+    """Return, for each of `size` places, the least value of the ranges that cover it.
+
+    Two blocks of the same power of two cover any range, and blocks are halved down to one place.
+    """
+    level = np.frexp(stops - starts)[1] - 1
+    least = np.full(size, len(values))
+    for power in range(level.max(), -1, -1):
+        width, these = 1 << power, level == power
+        least[width:] = np.minimum(least[width:], least[:-width])
+        np.minimum.at(least, starts[these], values[these])
+        np.minimum.at(least, stops[these] - width, values[these])
+    return least
 
 
 def _wild(time: Array) -> Array:
-    group = np.cumsum(np.diff(time, prepend=time[:1]) > _WILD_DISTANCE)
-    size = np.bincount(group, minlength=1)
-    return ((size <= max(_WILD_SHARE * len(time), 1)) & (size < size.max()))[group]
+    breaks = np.flatnonzero(np.diff(time) > _WILD_DISTANCE) + 1
+    size = np.diff(breaks, prepend=0, append=len(time))
+    return np.repeat((size <= max(_WILD_SHARE * len(time), 1)) & (size < size.max()), size)

@@ -15,6 +15,13 @@ def attitude(heading: Array | float, pitch: Array | float, roll: Array | float) 
     return Rotation.from_euler("ZYX", angles, degrees=True).as_matrix()
 
 
+def slanted_beams(count: int, angle: float) -> Array:
+    """Return unit vectors (beam, xyz) `angle` degrees from z, the first over x, then towards -y."""
+    azimuth, slant = -2 * np.pi * np.arange(count) / count, np.radians(angle)
+    across = np.sin(slant) * np.array([np.cos(azimuth), np.sin(azimuth)])
+    return np.vstack([across, np.full(count, np.cos(slant))]).T
+
+
 def calendar(time: Array) -> list[Array]:
     """Return the year, month, day, hour, minute, second and microsecond of each stamp."""
     year, month, day = (time.astype(f"M8[{unit}]") for unit in "YMD")

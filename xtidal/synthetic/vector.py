@@ -14,15 +14,7 @@ from xtidal.synthetic.site import Site
 
 _BATCH = 1 << 16
 # Each receiver measures along the bisector, 15 degrees from the transmitted beam.
-_AZIMUTHS, _BISECTOR = np.radians([0, 120, 240]), np.radians(15)
-_BEAMS = np.stack(
-    [
-        np.sin(_BISECTOR) * np.cos(_AZIMUTHS),
-        np.sin(_BISECTOR) * np.sin(_AZIMUTHS),
-        np.full(3, np.cos(_BISECTOR)),
-    ],
-    axis=1,
-)
+_BEAMS = nortek.slanted_beams(3, 15)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,9 @@ from xtidal.io.records import Field, Records, lazy_column
 from xtidal.io.scanner import Group, check_limit
 from xtidal.io.streams import (
     GAUGE,
+    IN_WATER_DBAR,
     PROFILE,
+    as_horizontal,
     in_time_order,
     mark_averages,
     mark_overturned,
@@ -32,7 +34,6 @@ _MODELS = {
     layout.HIGH_RESOLUTION: "Aquadopp HR",
 }
 _BEAM_ANGLE = 25.0
-_IN_WATER_DBAR = 1.0
 # Metres along a beam for one count of the blanking time, and for 256 of the cell's by kHz.
 _BLANK_COUNT = 0.0229
 _CELL_COUNT = {2000: 0.0239, 1000: 0.0478, 600: 0.0797, 470: 0.0945, 400: 0.1195, 190: 0.2221}
@@ -81,9 +82,9 @@ def profiler_streams(
     seconds = 0 if identifier == layout.HIGH_RESOLUTION else set_up.user["average_interval"]
     # The setting counts the pings of each second.
     ds.attrs["pings_per_ensemble"] = max(set_up.user["pings"], 1) * max(seconds, 1)
-    if seconds:
-        mark_averages(ds, seconds)
+    mark_averages(ds, seconds or np.inf)
     mark_overturned(ds, states, np.arange(2) != facing_down, notes)
+    ds = as_horizontal(ds, notes) if beams == 2 else ds
     return [("point" if is_point else "profile", ds)]
 
 
@@ -106,7 +107,7 @@ def _summarised(identifier: int, records: Records, values: int, notes: Notes) ->
     columns = {
         "time": time,
         "status": records.read(Field("u1"), layout.STATUS_AT),
-        "in_water": records.read(field, offset) > _IN_WATER_DBAR,
+        "in_water": records.read(field, offset) > IN_WATER_DBAR,
     }
     return Group(records, columns)
 

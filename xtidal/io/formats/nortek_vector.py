@@ -11,7 +11,7 @@ from xtidal.io.formats import nortek_layout as layout
 from xtidal.io.formats.nortek_clock import sample_times
 from xtidal.io.formats.nortek_index import SetUp
 from xtidal.io.records import Column, Field, Records, lazy, lazy_column, token
-from xtidal.io.streams import GAUGE, usual_state
+from xtidal.io.streams import GAUGE, IN_WATER_DBAR, usual_state
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
 from xtidal.model.constants import GRAVITY
@@ -19,7 +19,6 @@ from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import SECOND, duration, increasing, typical_step
 
 _POINT = ("time", "beam")
-_IN_WATER_DBAR = 1.0
 # Readings of the slow sensors are joined by a line across at most this many seconds.
 _LONGEST_GAP = 5
 
@@ -98,7 +97,7 @@ def vector_stream(
         return None
     system, begins, widths = _slow_readings(kinds, samples, kept, time)
     status = system.read(Field("u1"), layout.SYSTEM_STATUS_AT)
-    wet = samples.take(begins).read(layout.PRESSURE, layout.SAMPLE_PRESSURE_AT) > _IN_WATER_DBAR
+    wet = samples.take(begins).read(layout.PRESSURE, layout.SAMPLE_PRESSURE_AT) > IN_WATER_DBAR
     down = status & layout.FACING_DOWN
     facing_down = usual_state(Records.at(every.path, np.arange(len(down)), down), wet)
     fine = set_up.user["mode"] & layout.FINE_MODE or np.median(status & layout.FINE_STATUS)

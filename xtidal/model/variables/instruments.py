@@ -14,6 +14,7 @@ ENTRIES = {
     "angular_rate": Entry("Rate of turn about the instrument's x, y, z", "rad s-1"),
     "gps_east": Entry("Eastward velocity of the vessel over ground, from GPS", "m s-1"),
     "gps_north": Entry("Northward velocity of the vessel over ground, from GPS", "m s-1"),
+    "horizontal_range": Entry("Distance of the cell centre from a head that looks sideways", "m"),
     "altimeter_range": Entry("Distance to the surface or seabed along the altimeter's beam", "m"),
     "surface_range": Entry("Distance to the surface, from acoustic surface tracking", "m"),
 }
