@@ -10,28 +10,34 @@ from xtidal.model.errors import Notes
 _SET_UP = (
     "source_format", "serial_number", "recorded_axes", "beam_angle", "cell_size", "declination",
     "heading_alignment", "bin_mapped", "north_reference", "orientation", "pings_per_ensemble",
+    "tower_setup",
 )  # fmt: skip
 _TOTALS = ("skipped_bytes", "skipped_places")
+_LISTS = ("source_files", "tower_faults")
 
 
-def join(files: Iterable[dict[str, xr.Dataset]], notes: Notes) -> dict[str, xr.Dataset]:
-    """Join the streams that have one set-up. Any other set-up becomes a stream of its own."""
+def group(files: Iterable[dict[str, xr.Dataset]]) -> dict[str, list[xr.Dataset]]:
+    """Gather the parts of each stream. Any other set-up becomes a stream of its own."""
     groups: dict[str, list[list[xr.Dataset]]] = {}
     for streams in files:
         for name, ds in streams.items():
             stem, _, number = name.rpartition("_")
             kind = groups.setdefault(stem if number.isdigit() else name, [])
-            group = next((group for group in kind if _same_set_up(group[0], ds)), None)
-            if group is None:
+            parts = next((parts for parts in kind if _same_set_up(parts[0], ds)), None)
+            if parts is None:
                 kind.append([ds])
             else:
-                group.append(ds)
-    joined: dict[str, xr.Dataset] = {}
+                parts.append(ds)
+    named: dict[str, list[xr.Dataset]] = {}
     for name, kind in groups.items():
-        parts = [_concatenate(group, notes) for group in kind]
-        parts.sort(key=lambda ds: (-ds.sizes["time"], ds["time"].values[0]))
-        joined |= {f"{name}_{n}" if n > 1 else name: ds for n, ds in enumerate(parts, 1)}
-    return joined
+        ranked = sorted(kind, key=_longest_first) if len(kind) > 1 else kind
+        named |= {f"{name}_{n}" if n > 1 else name: parts for n, parts in enumerate(ranked, 1)}
+    return named
+
+
+def _longest_first(parts: list[xr.Dataset]) -> tuple[int, np.datetime64]:
+    time = np.unique(np.concatenate([ds["time"].values for ds in parts]))
+    return -len(time), time[0]
 
 
 def _same_set_up(one: xr.Dataset, other: xr.Dataset) -> bool:
@@ -60,7 +66,8 @@ def _shapes(ds: xr.Dataset) -> dict[Hashable, list[int]]:
     }
 
 
-def _concatenate(parts: list[xr.Dataset], notes: Notes) -> xr.Dataset:
+def concatenate(parts: list[xr.Dataset], notes: Notes) -> xr.Dataset:
+    """Join the parts of a stream, given in any order, without their overlaps."""
     if len(parts) == 1:
         return parts[0]
     parts = sorted(parts, key=lambda ds: (ds["time"].values[0], -ds.sizes["time"]))
@@ -73,7 +80,7 @@ def _concatenate(parts: list[xr.Dataset], notes: Notes) -> xr.Dataset:
         parts, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
     )
     ds.attrs = parts[0].attrs | {
-        "source_files": "\n".join(dict.fromkeys(part.attrs["source_files"] for part in parts)),
+        **{name: _all_lines(parts, name) for name in _LISTS if any(name in p.attrs for p in parts)},
         **{name: sum(p.attrs[name] for p in parts) for name in _TOTALS if name in parts[0].attrs},
     }
     time = ds["time"].values
@@ -85,3 +92,8 @@ def _concatenate(parts: list[xr.Dataset], notes: Notes) -> xr.Dataset:
     if (np.diff(kept) < 0).any():
         notes.add("The files cover the same period with different stamps; they were interleaved.")
     return ds.isel(time=kept)
+
+
+def _all_lines(parts: list[xr.Dataset], name: str) -> str:
+    lines = (line for ds in parts for line in ds.attrs.get(name, "").splitlines())
+    return "\n".join(dict.fromkeys(lines))

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xtidal.io.conform import conform, has_currents, with_sound_time
 from xtidal.io.detect import Source, detect
-from xtidal.io.joining import join
+from xtidal.io.joining import concatenate, group
 from xtidal.io.options import OpenOptions
 from xtidal.model.blocks import chunked, is_lazy
 from xtidal.model.constants import HOUR
@@ -19,6 +19,7 @@ from xtidal.model.errors import Notes, XtidalError, suggestion
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import duration, seconds_since_start
+from xtidal.model.towers import is_tower
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -39,6 +40,7 @@ def open(source: Paths, **options: Any) -> xr.Dataset:
     -------
     xarray.Dataset
         Dimensions (time, bin, beam), with velocities in m s-1 in the axes that were recorded.
+        A met tower has time and a dimension of heights for each kind of sensor.
         ``attrs["streams"]`` names the other streams.
 
     Raises
@@ -55,7 +57,7 @@ def open_streams(
     """Return the streams of a deployment by name, the main one first."""
     notes = Notes("open")
     files = [_read(path, options, notes) for path in expand(source)]
-    streams = files[0] if len(files) == 1 else join(files, notes)
+    streams = {name: [ds] for name, ds in files[0].items()} if len(files) == 1 else group(files)
     names = list(streams)
     if options.stream is not None and options.stream not in streams:
         raise XtidalError(
@@ -68,11 +70,13 @@ def open_streams(
             f"another with stream=: {', '.join(names[1:])}."
         )
     wanted = [options.stream] if options.stream else names[:1] if only_one else names
-    stamps = [ds["time"].values[[0, -1]] for ds in streams.values() if "time" in ds.dims]
+    stamps = [
+        ds["time"].values[[0, -1]] for file in files for ds in file.values() if "time" in ds.dims
+    ]
     period = (np.min(stamps), np.max(stamps)) if stamps else None
     opened = {}
     for name in wanted:
-        ds = _with_facts(streams[name], options, period)
+        ds = _with_facts(_lazy(concatenate(streams[name], notes), options.chunks), options, period)
         if "xtidal_product" not in ds.attrs or options.as_attributes() or len(files) > 1:
             ds = ds.assign_attrs(stream=name, streams=" ".join(names))
             title = ds.attrs.get("title", "") if "xtidal_product" in ds.attrs else ""
@@ -103,13 +107,13 @@ def expand(source: Paths) -> list[Path]:
 
 
 def _read(path: Path, options: OpenOptions, notes: Notes) -> dict[str, xr.Dataset]:
-    source, chunk = Source(path, options), options.chunks
+    source = Source(path, options)
     found = detect(source)
     origin = {"source_format": found.name, "source_files": path.name}
     try:
         streams = found.read(source, notes)
         return {
-            name: _lazy(_checked(ds, notes, main=place == 0), chunk).pipe(_with_origin, origin)
+            name: _with_origin(_checked(ds, notes, main=place == 0), origin)
             for place, (name, ds) in enumerate(streams.items())
         }
     except XtidalError as error:
@@ -121,6 +125,8 @@ def _read(path: Path, options: OpenOptions, notes: Notes) -> dict[str, xr.Datase
 def _checked(ds: xr.Dataset, notes: Notes, main: bool) -> xr.Dataset:
     if product_of(ds) != "measurements":
         return ds
+    if is_tower(ds):
+        return with_sound_time(ds, notes)
     # Such streams as bottom track hold no currents, but are in the data model's names already.
     if has_currents(ds) or (main and "Conventions" in ds.attrs) or "time" not in ds.dims:
         return conform(ds, notes)
@@ -134,11 +140,12 @@ def _lazy(ds: xr.Dataset, chunk: int | None) -> xr.Dataset:
         return chunked(ds, chunk)
     length = next(v.chunksizes["time"][0] for v in ds.variables.values() if v.chunks)
     eager = [name for name, v in ds.data_vars.items() if not v.chunks]
-    return ds.assign(chunked(ds[[*eager, "time"]], length).data_vars)
+    return ds.assign(chunked(ds[[*eager, "time"]], length).data_vars) if eager else ds
 
 
 def _with_origin(ds: xr.Dataset, origin: dict[str, str]) -> xr.Dataset:
-    return ds.assign_attrs(origin | ds.attrs)
+    ds.attrs = ds.attrs | {name: value for name, value in origin.items() if name not in ds.attrs}
+    return ds
 
 
 def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Any) -> xr.Dataset:

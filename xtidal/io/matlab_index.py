@@ -1,0 +1,116 @@
+"""Single variables of a MATLAB file, without loading the others."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from xtidal.io import limits
+from xtidal.model.errors import XtidalError
+
+_HEADER = 128
+_LEVEL_5 = b"\x00\x01IM"
+_MATRIX, _COMPRESSED = 14, 15
+_PEEK = 1024
+
+
+class Element(NamedTuple):
+    """Where a variable lies in its file, and its size in bytes once it is unpacked."""
+
+    offset: int
+    stored: int
+    unpacked: int
+
+
+def index(path: Path) -> dict[str, Element]:
+    """Return the variables of a little-endian file of level 5; nothing for any other file.
+
+    The index ends at the first damage. Only the start of each variable is read.
+    """
+    state = path.stat()
+    return _index(path.absolute(), state.st_size, state.st_mtime_ns)[0]
+
+
+def is_whole(path: Path) -> bool:
+    """Say whether the index reaches the end of the file."""
+    state = path.stat()
+    return _index(path.absolute(), state.st_size, state.st_mtime_ns)[1]
+
+
+@lru_cache(maxsize=1)
+def _index(path: Path, size: int, _modified: int) -> tuple[dict[str, Element], bool]:
+    elements: dict[str, Element] = {}
+    with path.open("rb", buffering=0) as file:
+        if file.read(_HEADER)[-4:] != _LEVEL_5:
+            return elements, False
+        offset = _HEADER
+        while offset < size:
+            file.seek(offset)
+            start = file.read(_PEEK)
+            try:
+                kind, stored = struct.unpack_from("<II", start)
+                if kind == _COMPRESSED:
+                    start = zlib.decompressobj().decompress(start[8 : 8 + stored], _PEEK // 4)
+                kind, unpacked = struct.unpack_from("<II", start)
+                name = _name(start)
+            except (struct.error, zlib.error):
+                break
+            if kind != _MATRIX or offset + 8 + stored > size:
+                break
+            elements[name] = Element(offset, 8 + stored, 8 + unpacked)
+            offset += 8 + stored
+    return elements, offset == size
+
+
+def _name(matrix: bytes) -> str:
+    # After the tag come the array's flags, its dimensions, and its name.
+    (dimensions,) = struct.unpack_from("<I", matrix, 28)
+    at = 32 + -(-dimensions // 8) * 8
+    _, short, length = struct.unpack_from("<HHI", matrix, at)
+    start, length = (at + 4, short) if short else (at + 8, length)
+    return matrix[start : start + length].decode("latin-1")
+
+
+def stored_bytes(path: Path, elements: Iterable[Element]) -> list[bytes]:
+    """Return variables as the file holds them."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            return [(file.seek(one.offset), file.read(one.stored))[1] for one in elements]
+    except OSError as error:
+        raise XtidalError(f"{path} can no longer be read: {error.strerror}.") from None
+
+
+def decode(stored: Iterable[bytes], name: str) -> dict[str, Any]:
+    """Return variables from `stored_bytes`, squeezed; `field` reaches into their structs."""
+    from scipy.io import loadmat
+
+    try:
+        parts = [b"MATLAB 5.0".ljust(_HEADER - 4) + _LEVEL_5, *map(_unpacked, stored)]
+        content = loadmat(io.BytesIO(b"".join(parts)), squeeze_me=True, struct_as_record=False)
+    except Exception as error:
+        # A damaged file can fail anywhere in the library, with any kind of exception.
+        raise XtidalError(f"{name} is a damaged MATLAB file: {error}") from error
+    return {key: value for key, value in content.items() if key[:2] != "__"}
+
+
+def field(value: Any, path: str, default: Any = None) -> Any:
+    """Return a field such as "qc.range.min" of a struct, be it a dict or scipy's object."""
+    for name in path.split("."):
+        value = (value if isinstance(value, dict) else getattr(value, "__dict__", {})).get(name)
+        if value is None:
+            return default
+    return value
+
+
+def _unpacked(stored: bytes) -> bytes:
+    """Inflate here, since zlib in one call lets other threads run."""
+    if stored[0] != _COMPRESSED:
+        return stored
+    stream = zlib.decompressobj()
+    matrix = stream.decompress(memoryview(stored)[8:], limits.MAX_UNPACKED_BYTES)
+    if not stream.eof:
+        raise ValueError("a variable is cut short, or too large")
+    return matrix

@@ -1,0 +1,211 @@
+"""What every interval of a tower needs to know, and the screening of one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xtidal.model.angles import compass
+from xtidal.model.arrays import Array
+from xtidal.model.times import seconds_since_start
+from xtidal.model.towers import codes as qc
+from xtidal.model.towers.naming import QUANTITIES, Series, index_of
+from xtidal.model.towers.setup import Channel, Fault, Setup
+from xtidal.model.variables.tower import CLEANED, SERIES, SONIC
+from xtidal.tower import channels, cleaning
+from xtidal.tower.boom import boom_speed
+from xtidal.tower.options import TowerQaOptions
+from xtidal.turbulence.spikes import fill_short_gaps
+
+SONIC_CHANNELS = ("sonic_x", "sonic_y", "sonic_z", "sonic_temperature")
+BOOM_CHANNELS = tuple(f"boom_acceleration_{axis}" for axis in "xyz")
+SONIC_SHARES = ("sonic_coverage", "sonic_filled_fraction")
+# Room for every code that one channel can earn or inherit.
+CODE_SLOTS = 2 * qc.SLOTS
+_SONICS_INHERIT = {qc.CONSTANT, qc.EMPTY, qc.BAD_VALUES, qc.NONE_IN_RANGE, qc.OUTAGE}
+
+
+@dataclass(frozen=True)
+class Tower:
+    """A set-up, and the heights along each dimension of its Dataset."""
+
+    setup: Setup
+    coords: Mapping[str, Array]
+
+    @cached_property
+    def sensors(self) -> dict[str, list[Channel | None]]:
+        """Each variable's channel at each of its heights, or None."""
+        found: dict[str, list[Channel | None]] = {}
+        for channel in self.setup.channels:
+            series = channel.series
+            size = len(self.coords[next(iter(series.place))]) if series.labels else 1
+            (row,) = index_of(series, self.coords) or (0,)
+            found.setdefault(series.variable, [None] * size)[row] = channel
+        return found
+
+    @property
+    def sonic_heights(self) -> Array:
+        """The heights of the sonics; none unless all three components are there."""
+        has_wind = all(name in self.sensors for name in SONIC_CHANNELS[:3])
+        return self.coords[SONIC] if has_wind else np.empty(0)
+
+    @property
+    def graded(self) -> list[str]:
+        """The names of the channels and sonics, in the order of their codes."""
+        sonics = [Series("sonic", (height,)).name for height in self.sonic_heights]
+        return [channel.name for channel in self.setup.channels] + sonics
+
+    def sizes(self, variable: str) -> dict[str, int]:
+        """Return a variable's dimensions of heights."""
+        return {dim: len(self.coords[dim]) for dim in QUANTITIES[variable].dims}
+
+
+def rows_at(rows: Mapping[str, Array], names: Sequence[str], level: int) -> Array:
+    """Return the series of several variables at one height; those that are absent are NaN."""
+    absent = np.full(next(iter(rows.values())).shape[1], np.nan)
+    return np.stack([rows[name][level] if name in rows else absent for name in names])
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Screens one interval."""
+
+    tower: Tower
+    faults: Sequence[Fault]
+    options: TowerQaOptions
+
+    def __call__(self, block: dict[str, Array]) -> dict[str, Array]:
+        """Return the series (elapsed, height), the grades and the codes of an interval."""
+        setup, time = self.tower.setup, block["time"]
+        elapsed = seconds_since_start(time)
+        shared = self._known_codes(time, elapsed)
+        limited, codes = self._limited(block, shared)
+        position = elapsed * setup.rate
+        slots = _slots(position, setup.samples)
+        series = {name: _spread(rows, slots, setup.samples) for name, rows in limited.items()}
+        made, graded = [], {name: frozenset(found) for name, found in codes.items()}
+        for level, height in enumerate(self.tower.sonic_heights):
+            one = self._sonic(rows_at(limited, SONIC_CHANNELS, level), position, slots, level)
+            earned = self._sonic_codes(one["sonic_coverage"], series, codes, level)
+            graded[Series("sonic", (height,)).name] = frozenset(earned | shared[""])
+            made.append(one)
+        series |= {name: np.stack([one[name] for one in made]) for name in (made or [{}])[0]}
+        result = {
+            name: rows.T if name in SONIC_SHARES or QUANTITIES[name].dims else rows[0]
+            for name, rows in series.items()
+        }
+        return result | self._quality(graded)
+
+    def _known_codes(self, time: Array, elapsed: Array) -> dict[str, set[int]]:
+        """Return the codes that follow from time alone; those of every channel are under ""."""
+        irregular = channels.is_irregular(elapsed, self.tower.setup.rate, self.options.titanic)
+        known = {"": {qc.IRREGULAR_TIMING} if irregular else set()}
+        for fault in self.faults:
+            if fault.start <= time[-1] and fault.end >= time[0]:
+                for name in fault.channels:
+                    known.setdefault(name, set()).add(fault.code)
+        return known
+
+    def _limited(
+        self, block: Mapping[str, Array], known: Mapping[str, set[int]]
+    ) -> tuple[dict[str, Array], dict[str, set[int]]]:
+        setup, titanic = self.tower.setup, self.options.titanic
+        limited, codes = {}, {}
+        for name, sensors in self.tower.sensors.items():
+            rows = np.ascontiguousarray(np.atleast_2d(block[name].T), float)
+            limited[name] = np.full(rows.shape, np.nan)
+            for level, channel in enumerate(sensors):
+                if channel:
+                    values = rows[level, :: channel.skip]
+                    limited[name][level, :: channel.skip] = channels.in_range(
+                        values, channel, titanic
+                    )
+                    codes[channel.name] = known[""] | known.get(channel.name, set())
+                    if channel.checked:
+                        target = setup.samples / channel.skip
+                        codes[channel.name] |= channels.own_codes(values, channel, target, titanic)
+        channels.with_links(codes, setup.channels, titanic)
+        return limited, codes
+
+    def _sonic(self, rows: Array, position: Array, slots: Array, level: int) -> dict[str, Array]:
+        setup, options = self.tower.setup, self.options
+        sensors = [self.tower.sensors.get(name) for name in SONIC_CHANNELS]
+        present = [bool(sensor and sensor[level]) for sensor in sensors[3:]]
+        used, channel = slice(3 + sum(present)), self.tower.sensors["sonic_x"][level]
+        despike = options.despike and bool(channel and channel.despike)
+        if options.titanic and channel and channel.rounded:
+            rows = cleaning.to_hundredths(rows)
+        heading = np.nan if channel is None or channel.bearing is None else channel.bearing
+        direction = compass(heading - np.degrees(np.arctan2(rows[1], rows[0])))
+        samples = _spread(np.stack([np.hypot(rows[0], rows[1]), direction]), slots, setup.samples)
+        if options.titanic:
+            coverage = np.isfinite(rows[used]).sum(1).min() / setup.samples
+            for row in rows if despike else ():
+                row[cleaning.titanic_spikes(row)] = np.nan
+            grid = cleaning.on_grid(rows, position, setup.samples)
+            clean = cleaning.titanic_filled(grid, int(position[-1] + 1e-6) + 1)
+            clean = clean if coverage >= setup.mean_coverage else clean * np.nan
+        else:
+            grid = cleaning.on_grid(rows, position, setup.samples)
+            if despike:
+                grid[cleaning.spikes(grid)] = np.nan
+            coverage = np.isfinite(grid[used]).mean(1).min()
+            clean = fill_short_gaps(grid, round(options.max_gap * setup.rate))
+        wind = cleaning.rotated(
+            clean[:3] if coverage >= setup.turbulence_coverage else clean[:3] * np.nan
+        )
+        filled = (np.isnan(grid) & np.isfinite(clean)).mean(1).max()
+        names = (*SERIES, *CLEANED, *SONIC_SHARES)
+        return dict(zip(names, (*samples, *clean, *wind, coverage, filled), strict=True))
+
+    def _sonic_codes(
+        self,
+        coverage: Array,
+        series: Mapping[str, Array],
+        codes: Mapping[str, set[int]],
+        level: int,
+    ) -> set[int]:
+        tower, found = self.tower, set()
+        for name in SONIC_CHANNELS:
+            if name in tower.sensors and (channel := tower.sensors[name][level]):
+                found |= codes[channel.name] & _SONICS_INHERIT
+        if coverage < tower.setup.turbulence_coverage:
+            found.add(qc.NOT_ROTATED)
+        shaking = rows_at(series, BOOM_CHANNELS, level)
+        peak, _ = boom_speed(shaking, tower.setup.rate, self.options.titanic)
+        if (peak > self.options.boom_speed_max).any():
+            found.add(qc.BOOM_MOTION)
+        return found
+
+    def _quality(self, graded: Mapping[str, qc.Codes]) -> dict[str, Array]:
+        def sets(names: Sequence[str]) -> Array:
+            found = qc.clean(len(names))
+            found[:] = [graded.get(name, frozenset([qc.EMPTY])) for name in names]
+            return found
+
+        tower = self.tower
+        table = sets(tower.graded)
+        result = {
+            "qc_codes": qc.packed(table, CODE_SLOTS),
+            "sonic_qc": qc.grades(table[len(tower.setup.channels) :]),
+        }
+        for name, sensors in tower.sensors.items():
+            grades = qc.grades(sets([channel.name if channel else "" for channel in sensors]))
+            result[f"{name}_qc"] = grades.reshape(tuple(tower.sizes(name).values()))
+        return result
+
+
+def _slots(position: Array, size: int) -> Array:
+    """Return a node for each sample: the nearest, or the next free one, so that none is lost."""
+    order = np.arange(min(len(position), size))
+    shift = np.maximum.accumulate(np.rint(position[:size]).astype(int) - order)
+    return order + np.minimum(shift, size - len(order))
+
+
+def _spread(rows: Array, slots: Array, size: int) -> Array:
+    if len(slots) == size:
+        return rows[:, :size]
+    spread = np.full((len(rows), size), np.nan)
+    spread[:, slots] = rows
+    return spread
