@@ -1,0 +1,1 @@
+"""Instruments that move: velocimeters on moorings, and profilers on vessels."""

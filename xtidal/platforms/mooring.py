@@ -1,0 +1,306 @@
+"""`correct_motion`: a moored velocimeter's currents over the ground."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.frames import declination as magnetic
+from xtidal.frames.attitude import turn
+from xtidal.io.conform import RECORDED_VELOCITIES, conform, velocity_of, with_sound_time
+from xtidal.model.arrays import Array
+from xtidal.model.blocks import bounded, map_time_blocks, time_chunks
+from xtidal.model.constants import GRAVITY, STANDARD_ATMOSPHERE_DBAR
+from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.options import takes
+from xtidal.model.provenance import finish
+from xtidal.model.times import SECOND, duration, iso, typical_step
+from xtidal.platforms import clocks, inertial, seabed
+from xtidal.platforms.inertial import Track
+from xtidal.platforms.options import MotionOptions
+from xtidal.platforms.seabed import COMPONENTS
+from xtidal.qa.depth import depth_from_pressure
+
+_SENSOR = ("orientation_matrix", "acceleration", "angular_rate")
+_HEAD = ("head_east", "head_north", "head_up")
+# With pitch and roll, qa would fail a leaning mooring, whose lean has been allowed for.
+_SPENT = (*RECORDED_VELOCITIES, *_SENSOR, "beam_matrix", "pitch", "roll", "tilt")
+_STALE = ("speed", "direction", "signed_speed")
+_FREE_FREQUENCY, _TRACKED_FREQUENCY = 0.03, 0.2
+_BRIDGED_PINGS = 3
+
+
+@takes(MotionOptions)
+def correct_motion(
+    ds: xr.Dataset, *, bottom_track: xr.Dataset | None = None, **options: Any
+) -> xr.Dataset:
+    """Add the head's own motion to a moored velocimeter's velocities, lazily.
+
+    The head moves at R (omega x lever_arm) + HP(integral of acceleration) + LP(bottom track), after
+    Kilcher et al. (2017). Despike first.
+
+    Parameters
+    ----------
+    bottom_track : xarray.Dataset, optional
+        The record of a down-looking profiler on the same rigid body, as opened. Without it,
+        translation slower than `filter_frequency` stays in the velocities.
+    {options}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``east``, ``north`` and ``up`` over the ground and the ``head_east``, ``head_north`` and
+        ``head_up`` that were added, in m s-1; NaN where the motion is unknown. Where they can be
+        known, ``sensor_height``, ``sensor_depth`` and ``water_depth`` in m.
+
+    Raises
+    ------
+    XtidalError
+        If the record has no motion sensor, or the two clocks cannot be matched.
+    """
+    chosen, notes = MotionOptions(**options), Notes("correct_motion")
+    ds = bounded(conform(ds, notes))
+    _check_record(ds)
+    angle, attrs = magnetic.resolve(ds, chosen.declination, notes)
+    ds = ds.assign_attrs(attrs)
+    time, declination = ds["time"].values, float(ds.attrs.get("declination", 0))
+    body = _Body(
+        origin=time[0],
+        step=typical_step(time),
+        frequency=chosen.filter_frequency or _FREE_FREQUENCY,
+        to_true=turn(declination),
+        from_earth=None if velocity_of(ds).name != "east" else turn(angle - declination),
+        to_body=_to_body(ds, chosen),
+        arm=np.array(chosen.lever_arm),
+        track_arm=np.array(chosen.track_lever_arm or (0.0, 0.0, 0.0)),
+    )
+    used = chosen.as_attributes()
+    if bottom_track is not None:
+        body, found = _with_track(body, ds, bottom_track, chosen, notes)
+        used |= found
+    elif unused := {"track_lever_arm", "clock_offset"} & used.keys():
+        raise XtidalError(f"{' and '.join(sorted(unused))} cannot be used without bottom_track.")
+    _check_sampling(time, body, notes)
+    moved = _corrected(ds, body)
+    result = ds.drop_vars([*_SPENT, *_STALE], errors="ignore")
+    result = result.assign({name: moved[name] for name in COMPONENTS + _HEAD})
+    result = result.assign(_levels(ds, moved, body, chosen))
+    return finish(result, "measurements", notes, used | {"filter_frequency": body.frequency})
+
+
+@dataclass(frozen=True)
+class _Body:
+    """Corrects blocks of a record. `from_earth` turns back velocities that are in earth axes."""
+
+    origin: np.datetime64
+    step: float
+    frequency: float
+    to_true: Array
+    from_earth: Array | None
+    to_body: Array
+    arm: Array
+    track_arm: Array
+    track: Track | None = None
+
+    def sensed(
+        self, time: Array, orientation_matrix: Array, acceleration: Array, angular_rate: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """Return seconds, orientation, earth-axis acceleration and the track's head's swing."""
+        seconds, orientation = (time - self.origin) / SECOND, self.to_true @ orientation_matrix
+        earth = inertial.turned(orientation, acceleration)
+        swing = inertial.swing(orientation, angular_rate, self.track_arm)
+        return (
+            seconds,
+            orientation,
+            *(inertial.bridged(seconds, v, self.step) for v in (earth, swing)),
+        )
+
+    def __call__(self, time: Array, **block: Array) -> list[Array]:
+        seconds, orientation, acceleration, swing = self.sensed(time, *map(block.get, _SENSOR))
+        slow, height = None, np.full(len(time), np.nan)
+        if self.track is not None:
+            pings = self.track.between(
+                seconds[0] - self.track.longest, seconds[-1] + self.track.longest
+            )
+            slow = pings.less(seconds, swing).velocity_at(seconds)
+            height = pings.height_at(seconds) + orientation[:, 2] @ (self.arm - self.track_arm)
+        head = inertial.translation(seconds, acceleration, self.step, self.frequency, slow)
+        head += inertial.swing(orientation, block["angular_rate"], self.arm)
+        if self.from_earth is None:
+            measured = block["velocity"]
+        else:
+            earth = np.stack([block[name] for name in COMPONENTS], axis=1) @ self.from_earth.T
+            measured = inertial.turned(block["orientation_matrix"].swapaxes(1, 2), earth)
+        water = inertial.turned(orientation, measured @ self.to_body.T) + head
+        series = (*water.T, *head.T, height, orientation[:, 2] @ self.arm)
+        return [values.astype(np.float32) for values in series]
+
+
+def _check_record(ds: xr.Dataset) -> None:
+    if "head_east" in ds:
+        raise XtidalError("This record's motion has been corrected already.")
+    if "bin" in ds.dims:
+        raise XtidalError(
+            "correct_motion is for velocimeters. For a vessel's profiler, use transect."
+        )
+    needed = _SENSOR + {"east": ("up",), "beam_velocity": ("beam_matrix",)}.get(
+        str(velocity_of(ds).name), ()
+    )
+    if lacking := [name for name in needed if name not in ds]:
+        raise XtidalError(
+            f"correct_motion needs a motion sensor's record, but this lacks {', '.join(lacking)}."
+        )
+    for name, shape in zip(_SENSOR, ((3, 3), (3,), (3,)), strict=True):
+        if ds[name].shape != (ds.sizes["time"], *shape):
+            raise XtidalError(f"{name} must have the shape (time, {str(shape)[1:]}.")
+    units = (
+        str(ds["acceleration"].attrs.get("units", "m")),
+        str(ds["angular_rate"].attrs.get("units", "rad")),
+    )
+    if not (units[0].startswith("m") and units[1].startswith(("rad", "s", "1"))):
+        raise XtidalError(
+            f"acceleration must be in m s-2 (g is {GRAVITY}) and angular_rate in rad s-1, not in "
+            f"{units[0]!r} and {units[1]!r}."
+        )
+
+
+def _to_body(ds: xr.Dataset, options: MotionOptions) -> Array:
+    """Return the matrix from the recorded velocity to the body's x, y, z."""
+    matrix = np.eye(3) if options.head_rotation is None else np.array(options.head_rotation)
+    if velocity_of(ds).name == "beam_velocity":
+        return np.asarray(matrix @ ds["beam_matrix"].transpose(..., "beam").values[:3])
+    return matrix
+
+
+def _check_sampling(time: Array, body: _Body, notes: Notes) -> None:
+    if not body.frequency < 0.25 / body.step:
+        raise XtidalError(
+            f"A filter_frequency of {body.frequency:g} Hz needs a sample at least every "
+            f"{0.25 / body.frequency:.3g} s, but this record has one every {body.step:g} s."
+        )
+    breaks = np.flatnonzero(np.diff(time) > duration(inertial.longest_step(body.step))) + 1
+    starts, stops = np.append(0, breaks), np.append(breaks, len(time))
+    shortest = inertial.SHORTEST_PERIODS / body.frequency
+    short = time[stops - 1] - time[starts] < duration(shortest)
+    if short.all():
+        raise XtidalError(
+            f"The filter needs {shortest:.0f} s without a gap, and the record has no such stretch. "
+            "Raise filter_frequency."
+        )
+    if short.any():
+        notes.add(
+            f"{(stops - starts)[short].sum()} samples lie in stretches of under {shortest:.0f} s, "
+            "too short for the filter, and are NaN."
+        )
+
+
+def _with_track(
+    body: _Body, ds: xr.Dataset, other: xr.Dataset, options: MotionOptions, notes: Notes
+) -> tuple[_Body, dict[str, Any]]:
+    """Return the body with the bottom track on its clock, and what was found out."""
+    if not isinstance(other, xr.Dataset) or not seabed.has_bottom_track(other):
+        raise XtidalError("bottom_track must be the Dataset of a profiler that tracked the bottom.")
+    other = with_sound_time(other, notes)
+    stamps, velocity = other["time"].values, seabed.over_ground(other, ds, notes)
+    if np.isfinite(velocity[:, 0]).sum() < 2:
+        raise XtidalError("The bottom track never found the bottom.")
+    if options.track_lever_arm is None:
+        notes.add("The bottom track was taken to be at the motion sensor. Give track_lever_arm.")
+    seconds, step = (stamps - body.origin) / SECOND, typical_step(stamps)
+    if "time_bounds" in other:
+        seconds = ((other["time_bounds"].values - body.origin) / SECOND).mean(1)
+    track = Track(
+        seconds, velocity, seabed.height_above_bed(other)[0], (_BRIDGED_PINGS + 1.5) * step
+    )
+    time = ds["time"].values
+    length = (time[-1] - time[0]) / SECOND
+    reach = options.max_clock_offset if options.clock_offset is None else abs(options.clock_offset)
+    if seconds[0] - reach > length or seconds[-1] + reach < 0:
+        raise XtidalError(
+            f"The bottom track, {iso(stamps[0])} to {iso(stamps[-1])}, does not overlap this "
+            f"record, {iso(time[0])} to {iso(time[-1])}. Check utc_offset of both files."
+        )
+    clock, found = clocks.Clock(options.clock_offset or 0, options.clock_drift_rate or 0), {}
+    if options.clock_offset is None:
+        felt = partial(_felt, body, ds)
+        clock, found = clocks.find_clock(felt, length, body.step, track, reach, notes)
+    track = replace(track, seconds=clock.corrected(seconds))
+    frequency = options.filter_frequency or float(
+        np.clip(0.3 / step, _FREE_FREQUENCY, _TRACKED_FREQUENCY)
+    )
+    _note_coverage(track, (time[:: len(time) // 100_000 + 1] - time[0]) / SECOND, notes)
+    found |= {"clock_offset": clock.offset, "clock_drift_rate": clock.rate}
+    found |= {"bottom_track": other.attrs.get("source_files", "<Dataset>")}
+    return replace(body, track=track, frequency=frequency), found
+
+
+def _felt(body: _Body, ds: xr.Dataset, start: float, stop: float) -> tuple[Array, Array]:
+    """Return the seconds of a period, and the fast motion of the track's head by the sensor."""
+    import dask
+
+    time = ds["time"].values
+    part = slice(*map(int, time.searchsorted(body.origin + duration([start, stop]))))
+    # Plain slices, because dask hands those through to a reader.
+    sensor = dask.compute(*(ds[name].data[part] for name in _SENSOR))
+    seconds, _, acceleration, swing = body.sensed(time[part], *sensor)
+    velocity = np.full(swing.shape, np.nan)
+    for run in inertial.unbroken(seconds, acceleration + swing, body.step, clocks.FREQUENCY):
+        moving = inertial.integral(seconds[run], acceleration[run]) + swing[run]
+        velocity[run] = inertial.high_pass(seconds[run], moving, body.step, clocks.FREQUENCY)
+    return seconds, velocity
+
+
+def _note_coverage(track: Track, seconds: Array, notes: Notes) -> None:
+    share = np.isnan(track.velocity_at(seconds)[:, 0]).mean()
+    if share == 1:
+        raise XtidalError("The bottom track has no velocity during this record.")
+    if share > 0.001:
+        notes.add(f"The bottom track is missing for {share:.1%} of the record, which is NaN.")
+
+
+def _corrected(ds: xr.Dataset, body: _Body) -> dict[str, xr.Variable]:
+    """Map the body over blocks that overlap by as much as the filters remember."""
+    inputs = {name: ds.variables[name] for name in _SENSOR}
+    if body.from_earth is None:
+        inputs["velocity"] = velocity_of(ds).variable[:, : body.to_body.shape[1]]
+    else:
+        inputs |= {name: ds.variables[name] for name in COMPONENTS}
+    inputs["time"] = ds.variables["time"].to_base_variable()
+    outputs = dict.fromkeys((*COMPONENTS, *_HEAD, "height", "rise"), ((), np.float32))
+    if (chunks := time_chunks(inputs.values())) is None:
+        return map_time_blocks(body, inputs, outputs)
+    from dask.array.overlap import ensure_minimum_chunksize, overlap, trim_internal
+
+    steps = ds.sizes["time"]
+    margin = min(int(inertial.MEMORY_PERIODS / body.frequency / body.step), steps)
+    wide = ensure_minimum_chunksize(min(2 * margin, steps), chunks)
+    for name, variable in inputs.items():
+        whole = variable.chunk(dict.fromkeys(variable.dims, -1) | {"time": wide})
+        inputs[name] = xr.Variable(variable.dims, overlap(whole.data, {0: margin}, "none"))
+    return {
+        name: xr.Variable(
+            "time", trim_internal(values.data, {0: margin}, "none").rechunk((chunks,))
+        )
+        for name, values in map_time_blocks(body, inputs, outputs).items()
+    }
+
+
+def _levels(
+    ds: xr.Dataset, moved: dict[str, xr.Variable], body: _Body, options: MotionOptions
+) -> dict[str, xr.Variable]:
+    """Return the height and depth of the point where the velocity is measured."""
+    levels = {}
+    if body.track is not None and np.isfinite(body.track.height).any():
+        levels["sensor_height"] = moved["height"]
+    if "pressure" in ds:
+        pressure = ds["pressure"].variable
+        absolute = pressure.attrs.get("standard_name") == "sea_water_pressure"
+        sea = pressure - options.pressure_offset - STANDARD_ATMOSPHERE_DBAR * absolute
+        # A sensor that is not fitted records zeros.
+        depth = depth_from_pressure(sea.where(pressure != 0)) - moved["rise"]
+        levels["sensor_depth"] = xr.Variable("time", depth.data.astype(np.float32))
+        if "sensor_height" in levels:
+            levels["water_depth"] = levels["sensor_depth"] + levels["sensor_height"]
+    return levels
