@@ -256,3 +256,10 @@ def test_the_signature_recipe_is_for_decibels_and_percent(low):
     low["correlation"][4, 2], low["echo_intensity"][6, 3] = 49, 29
     qa = low.tidal.qa(preset="western_passage_signature")
     assert places(qa["qa_flags"].values) == [[4, 2], [6, 3]]
+
+
+@pytest.mark.parametrize("air", [None, 1013.25])
+def test_a_sensor_with_its_own_zero(ds, air):
+    ds["pressure"] += 10.1325 - 9.5
+    depth = ds.assign_attrs(pressure_reference=9.5).tidal.qa(air_pressure=air)["water_depth"]
+    np.testing.assert_allclose(depth, SITE.water_depth(SECONDS), atol=0.002)

@@ -179,3 +179,10 @@ def test_no_valid_data_names_the_cause():
         record(np.full(50, 150)).tidal.stats()
     with pytest.raises(xtidal.XtidalError, match="no valid data.*out_of_water 100%"):
         record(sine(), z=[0.1, 0.2], water_depth=0.4).tidal.stats()
+
+
+def test_fast_flow_in_one_phase_only_keeps_its_direction():
+    towards = np.concatenate([np.tile([60.0, 100], 10), np.full(200, 80.0), np.full(200, 260.0)])
+    stats = record(np.repeat([0.6, 0.4], [20, 400]), towards).tidal.stats(flood_heading=90)
+    np.testing.assert_allclose(stats["mean_direction"], [np.nan, 80, 80])
+    assert float(stats.tidal["fld.d_sigma"]) == pytest.approx(towards[:20].std(ddof=1))

@@ -1,6 +1,7 @@
 """Running array functions over a record, block by block along time."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,15 @@ def chunked(ds: xr.Dataset, length: int | None = None) -> xr.Dataset:
             for name, v in series.items()
         }
     )
+
+
+def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """Map a function over items in memory, on as many threads as dask's setting allows."""
+    import dask
+    from dask.system import CPU_COUNT
+
+    with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
+        return list(pool.map(function, items))
 
 
 def is_lazy(ds: xr.Dataset) -> bool:

@@ -136,7 +136,7 @@ def immersion(ds: xr.Dataset) -> xr.DataArray | None:
 
 def place(sample: xr.Dataset, options: QaOptions, notes: Notes) -> Placement:
     """Choose the source of depth and what goes with it, from a sample of the record."""
-    facing_down = sample.attrs.get("orientation") == "down"
+    facing_down = _looks_down(sample)
     echo = _boundary_echo(sample)
     source = _source(sample, options, echo is not None, notes)
     head = _head_height(sample, facing_down, source, notes)
@@ -172,6 +172,11 @@ def place(sample: xr.Dataset, options: QaOptions, notes: Notes) -> Placement:
     return placement
 
 
+def _looks_down(ds: xr.Dataset) -> bool:
+    # A velocimeter's orientation says nothing about where its sample is.
+    return ds.attrs.get("orientation") == "down" and "range" in ds.coords
+
+
 def _source(sample: xr.Dataset, options: QaOptions, has_echo: bool, notes: Notes) -> str:
     def holds(name: str) -> bool:
         return name in sample and bool((sample[name].fillna(0) != 0).any())
@@ -192,7 +197,7 @@ def _source(sample: xr.Dataset, options: QaOptions, has_echo: bool, notes: Notes
         source = "record"
     else:
         source = next((name for name, present in available.items() if present), "none")
-    if available["user"] and source != "user" and sample.attrs.get("orientation") != "down":
+    if available["user"] and source != "user" and not _looks_down(sample):
         notes.add(f"Depth comes from the {source}; to use water_depth, set depth_source='user'.")
     if corrected and source != "pressure":
         notes.add("air_pressure and pressure_offset were not used: depth is not from pressure.")
@@ -238,12 +243,20 @@ def _pressure_zero(sample: xr.Dataset, options: QaOptions, notes: Notes) -> floa
             f"air_pressure is {air:g} dbar; one atmosphere is 10.13 dbar, or 1013 hPa."
         )
     barometric = air > _BAROMETRIC[0]
-    if kind == _GAUGE and barometric:
-        notes.add(
-            "The sensor reads relative to one atmosphere, so only air_pressure's departure from "
-            f"{STANDARD_ATMOSPHERE_DBAR} dbar was removed. If it reads more, give pressure_offset."
-        )
-        return options.pressure_offset - STANDARD_ATMOSPHERE_DBAR
+    if kind == _GAUGE:
+        # The absolute pressure at which the sensor reads 0, which a Signature's user can set.
+        zero = float(sample.attrs.get("pressure_reference", STANDARD_ATMOSPHERE_DBAR))
+        if barometric:
+            notes.add(
+                f"The sensor reads relative to {zero:g} dbar, so only air_pressure's departure "
+                "from that was removed. If it reads more, give pressure_offset."
+            )
+        elif abs(zero - STANDARD_ATMOSPHERE_DBAR) > 0.01:
+            notes.add(
+                f"The sensor reads relative to {zero:g} dbar, and the air was taken to be at "
+                f"{STANDARD_ATMOSPHERE_DBAR} dbar. Give air_pressure."
+            )
+        return options.pressure_offset - zero + (0 if barometric else STANDARD_ATMOSPHERE_DBAR)
     if kind == _ABSOLUTE and not barometric:
         notes.add("The pressure is absolute; a standard atmosphere was removed. Give air_pressure.")
         return options.pressure_offset + STANDARD_ATMOSPHERE_DBAR

@@ -87,7 +87,8 @@ class Plan:
     def apply(self, ds: xr.Dataset, notes: Notes) -> xr.Dataset:
         """Return the record in earth axes, screened."""
         ds = self.placement.apply(ds).drop_vars(_STALE, errors="ignore")
-        if "pitch" in ds and "roll" in ds:
+        # A velocimeter whose attitude is measured in full is right at any tilt.
+        if "pitch" in ds and "roll" in ds and ("bin" in ds.dims or "orientation_matrix" not in ds):
             ds["tilt"] = total_tilt(ds["pitch"].variable, ds["roll"].variable)
         inputs, reach = {}, None
         boundary, distance = self._geometry(ds)

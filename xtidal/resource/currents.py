@@ -13,6 +13,7 @@ from xtidal.model.angles import compass, wrap
 from xtidal.model.arrays import Array, deviation_where, max_where, quantiles_where, ratio
 
 Average = Callable[[Array, Any], Array]
+_SAME_AXIS = 45.0
 EXCEEDANCE_PERCENT = np.arange(101.0)
 
 
@@ -39,17 +40,19 @@ def directions(
     """
     ebb, flood, either = phase_masks(signed, floor)
     axis, roundness = principal_axis(east, north, either)
-    axis = np.where(np.isnan(roundness), np.nan, flood_end(axis, sign_axis))
-    origin = np.where(np.isnan(axis), sign_axis, axis)
-    relative = compass(direction - origin + 90) - 90
-    means = [compass(origin + average(relative, phase)) for phase in (ebb, flood)]
+    axis = flood_end(axis, sign_axis)
+    # Fast samples of one phase alone form a cloud whose long axis may lie across the flow.
+    two_sided = ebb.any(0) & flood.any(0) & (np.abs(wrap(axis - sign_axis)) < _SAME_AXIS)
+    axis = np.where(two_sided & np.isfinite(roundness), axis, sign_axis)
+    # Counted from the axis that signs the speed, neither phase can straddle the cut.
+    relative = compass(direction - sign_axis + 90) - 90
+    means = [compass(sign_axis + average(relative, phase)) for phase in (ebb, flood)]
     spreads = np.array([deviation_where(relative, phase) for phase in (ebb, flood)])
     counts = np.where(np.isnan(spreads), 0, [ebb.sum(0), flood.sum(0)])
     pooled = ratio(np.nansum(spreads * counts, axis=0), counts.sum(0))
     return {
-        "origin": origin,
-        "direction_from_axis": relative,
-        "mean_direction": np.array([*means, axis]),
+        "direction_from_axis": compass(direction - axis + 90) - 90,
+        "mean_direction": np.array([*means, np.where(either.any(0), axis, np.nan)]),
         "direction_spread": np.array([*spreads, pooled]),
         "direction_asymmetry": np.abs(wrap(means[0] - means[1] - 180)),
     }
@@ -75,7 +78,7 @@ def magnitudes(
 
 def shear(signed: Array, z: Array | None) -> Array:
     """Return |s[k+1] - s[k-1]| / (z[k+1] - z[k-1]) in s-1; NaN in the two end cells."""
-    result = np.full(signed.shape, np.nan)
+    result = np.full_like(signed, np.nan)
     if z is not None:
         result[:, 1:-1] = np.abs(signed[:, 2:] - signed[:, :-2]) / (z[2:] - z[:-2])
     return result

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xtidal.model.angles import compass
-from xtidal.model.arrays import Array, ratio
+from xtidal.model.arrays import Array, ratio, runs
 from xtidal.model.constants import HOUR
 
 LONGEST_BRIDGE = 0.5 * HOUR
@@ -57,11 +57,11 @@ def find_slacks(seconds: Array, signed: Array, step: float, shortest: float) -> 
 
 
 def describe_cycles(
-    slacks: Slacks, seconds: Array, signed: Array, relative: Array, origin: float, floor: float
+    slacks: Slacks, seconds: Array, signed: Array, direction: Array, axis: float, floor: float
 ) -> dict[str, Array]:
     """Return each cycle's duration (h), signed peak (m s-1), direction and its spread (degrees).
 
-    `relative` is the direction from the bearing `origin`; it counts at speeds of `floor` or more.
+    Directions count at speeds of `floor` or more, and are averaged as angles from the flood `axis`.
     ``ellipse_number`` gives each sample the number of its pair of whole cycles, or 0.
     """
     count = len(slacks.whole)
@@ -69,18 +69,19 @@ def describe_cycles(
     inside = np.isfinite(signed) & (cycle >= 0) & (cycle < count)
     number, s = cycle[inside], signed[inside]
     highest, lowest = np.full(count, -np.inf), np.full(count, np.inf)
-    np.maximum.at(highest, number, s)
-    np.minimum.at(lowest, number, s)
+    first = runs(number)[0]
+    highest[number[first]] = np.maximum.reduceat(s, first)
+    lowest[number[first]] = np.minimum.reduceat(s, first)
     peak = np.where(np.bincount(number, s, count) > 0, highest, lowest)
     fast = np.abs(s) >= floor
-    number, angle = number[fast], relative[inside][fast]
+    number, angle = number[fast], compass(direction[inside][fast] - axis + 90) - 90
     samples = np.bincount(number, minlength=count)
     mean = ratio(np.bincount(number, angle, count), samples)
     squares = np.bincount(number, (angle - mean[number]) ** 2, count)
     results = {
         "cycle_duration": np.diff(slacks.seconds) / HOUR,
         "cycle_peak": peak,
-        "cycle_direction": compass(origin + mean),
+        "cycle_direction": compass(axis + mean),
         "cycle_direction_spread": np.sqrt(ratio(squares, np.maximum(samples - 1, 0))),
     }
     results = {

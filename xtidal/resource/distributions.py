@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.model.arrays import Array, ratio
+from xtidal.model.blocks import in_threads
 from xtidal.model.errors import XtidalError
 from xtidal.resource.currents import power_density
 
@@ -46,25 +47,27 @@ def distributions(
     of speed, direction and power density (kW m-2).
     """
     speed_width, direction_width, power_width = widths
-    valid = np.isfinite(signed)
-    cells, total = signed.shape[1], valid.sum(0)
-    cell = np.broadcast_to(np.arange(cells), signed.shape)[valid]
-    values = signed[valid]
-    velocity = signed_class_of(values, speed_width)
-    top, sectors = int(np.abs(velocity).max(initial=0)), round(360 / direction_width)
-    power = class_of(power_density(values, rho), power_width)
-    powers = int(power.max(initial=0)) + 1
+    fastest = np.nan_to_num(np.fmax(np.fmax.reduce(signed, None), -np.fmin.reduce(signed, None)))
+    top, sectors = int(class_of(fastest, speed_width)), round(360 / direction_width)
+    powers, cells = int(class_of(power_density(fastest, rho), power_width)) + 1, signed.shape[1]
     if max((2 * top + 1) * sectors, powers) * cells > MAX_CLASSES:
         raise XtidalError(
-            f"Speeds up to {np.abs(values).max():g} m/s make too many classes. Check the units, "
-            "or widen hist_ds, hist_dd and hist_dp."
+            f"Speeds up to {fastest:g} m/s make too many classes. Check the units, or widen "
+            "hist_ds, hist_dd and hist_dp."
         )
-    sector = class_of(direction[valid], direction_width) % sectors
-    joint = np.bincount(
-        ((velocity + top) * sectors + sector) * cells + cell,
-        minlength=(2 * top + 1) * sectors * cells,
-    ).reshape(-1, sectors, cells)
-    by_power = np.bincount(power * cells + cell, minlength=powers * cells).reshape(-1, cells)
+    joint, by_power = np.empty((2 * top + 1, sectors, cells), int), np.empty((powers, cells), int)
+
+    def tally(cell: int) -> None:
+        valid = np.isfinite(signed[:, cell])
+        values, angles = signed[valid, cell], direction[valid, cell]
+        number = (signed_class_of(values, speed_width) + top) * sectors
+        number += class_of(angles, direction_width) % sectors
+        joint[..., cell] = np.bincount(number, minlength=joint[..., 0].size).reshape(-1, sectors)
+        power = class_of(power_density(values, rho), power_width)
+        by_power[:, cell] = np.bincount(power, minlength=powers)
+
+    in_threads(tally, range(cells))
+    total = by_power.sum(0)
     by_velocity = joint.sum(1)
     probabilities = {
         "joint_probability": (("velocity_bin", "direction_bin", "bin"), ratio(joint, total)),

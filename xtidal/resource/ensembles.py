@@ -111,7 +111,11 @@ def gather(
     ds: xr.Dataset, windows: Windows, means: dict[str, Array], options: StatOptions, notes: Notes
 ) -> Ensembles:
     """Put window means on the chosen vertical reference, and prune cells and empty ends."""
-    velocity = {n: means[n].reshape(len(windows.start), -1) for n in _COMPONENTS if n in means}
+    # Each cell's series lies together in memory, as most statistics run along time.
+    steps = len(windows.start)
+    velocity = {
+        n: np.asfortranarray(means.pop(n).reshape(steps, -1)) for n in _COMPONENTS if n in means
+    }
     valid = np.isfinite(velocity["east"] + velocity["north"])
     if not valid.any():
         cause = f" Samples that fail qa: {failures(ds)}." if "qa_flags" in ds else ""

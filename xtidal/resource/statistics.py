@@ -7,10 +7,9 @@ import xarray as xr
 
 from xtidal.frames.axis import find_flood, flood_axis, signed_speed
 from xtidal.io.conform import conform
-from xtidal.model.angles import bearing, wrap
-from xtidal.model.arrays import Array, mean_where, median_where
-from xtidal.model.blocks import bounded
-from xtidal.model.constants import HOUR
+from xtidal.model.angles import wrap
+from xtidal.model.arrays import mean_where
+from xtidal.model.blocks import bounded, in_threads
 from xtidal.model.errors import Notes
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
@@ -20,8 +19,7 @@ from xtidal.qa.options import QaOptions
 from xtidal.qa.screening import assure, stated_flood
 from xtidal.qa.water_level import observed_mllw
 from xtidal.resource import currents
-from xtidal.resource.cycles import describe_cycles, find_slacks, padded
-from xtidal.resource.distributions import distributions
+from xtidal.resource.by_cell import by_cell
 from xtidal.resource.ensembles import (
     Ensembles,
     gather,
@@ -32,9 +30,6 @@ from xtidal.resource.ensembles import (
 )
 from xtidal.resource.options import StatOptions
 from xtidal.resource.profile_fits import fit_profiles
-from xtidal.resource.residual import low_pass
-
-_SERIES, _BY_PHASE = ("time", "bin"), ("phase", "bin")
 
 
 @takes(StatOptions)
@@ -83,14 +78,15 @@ def describe(ds: xr.Dataset, options: StatOptions, also: Any = None) -> xr.Datas
         notes.add(
             "The input's signed_speed has ebb and flood the other way round; it was not used."
         )
-    axis = flood_axis(east, north, flood.heading)
-    signed = signed_speed(east, north, axis)
+    cells = list(zip(east.T, north.T, strict=True))
+    axis = np.array(in_threads(lambda cell: flood_axis(*cell, flood.heading), cells))
+    signed = np.array([signed_speed(*cell, a) for cell, a in zip(cells, axis, strict=True)]).T
     fits = fit_profiles(ens, signed, options, notes)
     shear = currents.shear(signed, ens.z)
     if options.z_target is not None:
         kept = nearest_cells(ens, options.z_target)
         ens, axis, signed, shear = ens.cells(kept), axis[kept], signed[:, kept], shear[:, kept]
-    result = _by_cell(ens, signed, shear, axis, options)
+    result = by_cell(ens, signed, shear, axis, options)
     if np.isnan(result["mean_direction"].values[:2]).all():
         notes.add(f"No speed reaches dir_min_s, {options.dir_min_s:g} m/s, so directions are NaN.")
     result = result.assign(fits).assign(_whole_record(ens, options, notes))
@@ -101,55 +97,6 @@ def describe(ds: xr.Dataset, options: StatOptions, also: Any = None) -> xr.Datas
     result.attrs = inherited | {"flood_heading": flood.heading, "flood_source": flood.source}
     used = options.as_attributes() | {"t_ens": ens.length, "num_ens": ens.samples}
     return finish(result, "stats", notes, used)
-
-
-def _by_cell(
-    ens: Ensembles, signed: Array, shear: Array, axis: Array, options: StatOptions
-) -> xr.Dataset:
-    east, north = ens.velocity["east"], ens.velocity["north"]
-    average: currents.Average = median_where if options.avg_type == "median" else mean_where
-    direction = bearing(east, north)
-    found = currents.directions(east, north, direction, signed, axis, options.dir_min_s, average)
-    origin, relative = found.pop("origin"), found.pop("direction_from_axis")
-    found |= currents.magnitudes(
-        signed, options.rho, options.vel_min_s, options.power_min_s, average
-    )
-    phases = currents.phase_masks(signed, options.vel_min_s)
-    found["mean_shear"] = np.array([mean_where(shear, phase) for phase in phases])
-    period = options.residual_half_amp_T * HOUR
-    series = ens.velocity | {
-        "speed": np.abs(signed),
-        "signed_speed": signed,
-        "direction": direction,
-        "direction_from_axis": relative,
-        "residual_east": low_pass(east, ens.length, period),
-        "residual_north": low_pass(north, ens.length, period),
-        "residual_speed": low_pass(signed, ens.length, period),
-    }
-    widths = (options.hist_ds, options.hist_dd, options.hist_dp)
-    return distributions(signed, direction, options.rho, widths).assign(
-        {name: (_BY_PHASE[-values.ndim :], values) for name, values in found.items()}
-        | {name: (_SERIES, values) for name, values in series.items()}
-        | {"speed_exceeded": (("exceedance", *_BY_PHASE), currents.exceeded(signed))}
-        | _cycles(ens, signed, relative, origin, options)
-    )
-
-
-def _cycles(
-    ens: Ensembles, signed: Array, relative: Array, origin: Array, options: StatOptions
-) -> dict[str, Any]:
-    seconds, shortest = seconds_since_start(ens.middle), options.cycle_T_threshold * HOUR
-    times, cycles = [], []
-    for speed, angle, bearing_ in zip(signed.T.copy(), relative.T.copy(), origin, strict=True):
-        slacks = find_slacks(seconds, speed, ens.length, shortest)
-        times.append(np.where(slacks.known, slacks.seconds, np.nan))
-        cycles.append(describe_cycles(slacks, seconds, speed, angle, bearing_, options.dir_min_s))
-    pairs = np.stack([cell.pop("ellipse_number") for cell in cycles], axis=1)
-    return {
-        "slack_time": (("slack", "bin"), ens.middle[0] + duration(padded(times))),
-        "ellipse_number": (_SERIES, pairs),
-        **{name: (("cycle", "bin"), padded([cell[name] for cell in cycles])) for name in cycles[0]},
-    }
 
 
 def _whole_record(ens: Ensembles, options: StatOptions, notes: Notes) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from xtidal.model.arrays import Array, fill_gaps, interpolate_rows, ratio
+from xtidal.model.blocks import in_threads
 from xtidal.model.variables.entry import METHODS
 
 STRIPS = 100
@@ -136,9 +137,13 @@ def rotor_average(
     strips, weights = rotor_strips(radius, rectangular)
     cubed = {method: np.empty(len(profiles.speed)) for method in METHODS[1:]}
     unmeasured = np.empty(len(profiles.speed))
-    for rows, block, heights in profiles.blocks(np.broadcast_to(hub, (len(hub), STRIPS))):
+
+    def average(piece: tuple[slice, Profiles, Array]) -> None:
+        rows, block, heights = piece
         speeds = block.completed(heights + strips)
         for method, speed in speeds.items():
             cubed[method][rows] = np.einsum("ts,ts,s->t", speed * speed, speed, weights)
-        unmeasured[rows] = np.isnan(speeds["data"]) @ weights
+        unmeasured[rows] = np.einsum("ts,s->t", np.isnan(speeds["data"]), weights)
+
+    in_threads(average, profiles.blocks(np.broadcast_to(hub, (len(hub), STRIPS))))
     return cubed, unmeasured

@@ -8,6 +8,7 @@ import xarray as xr
 from xtidal.frames.axis import flood_axis, signed_speed
 from xtidal.io.conform import conform
 from xtidal.model.arrays import Array, max_where, mean_where, ratio
+from xtidal.model.blocks import in_threads
 from xtidal.model.constants import DAY, HOURS_PER_YEAR
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.provenance import finish, product_of
@@ -16,6 +17,7 @@ from xtidal.resource import currents
 from xtidal.resource.distributions import distributions, fold, signed_class_of
 from xtidal.resource.ensembles import record_span
 from xtidal.resource.statistics import stats
+from xtidal.turbine.inflow import Profiles
 from xtidal.turbine.machine import (
     Turbine,
     electrical_power,
@@ -220,7 +222,7 @@ def _too_slow(inflow: Array, cut_in: float, notes: Notes) -> np.int8:
 
 def _profiles(flow: RotorFlow, ds: xr.Dataset) -> dict[str, Any]:
     """Return each estimate's profile, on the cells' spacing continued to seabed and surface."""
-    measured = {"speed": np.hypot(ds["east"].variable, ds["north"].variable)}
+    measured = {"speed": (ds["east"].variable ** 2 + ds["north"].variable ** 2) ** 0.5}
     depth, heights = series(ds, "water_depth"), cell_heights(ds)
     if flow.profiles is None:
         grid = np.full(1, np.nan) if heights is None else heights
@@ -228,12 +230,17 @@ def _profiles(flow: RotorFlow, ds: xr.Dataset) -> dict[str, Any]:
         full[:, 0, 0] = flow.speed
     else:
         grid = _full_grid(flow.profiles.grid, float(max_where(depth)), "z_surface" in ds.coords)
-        full = np.empty((len(depth), len(grid), len(METHODS)), np.float32)
-        full[..., 0] = flow.speed[:, None]
-        for rows, block, targets in flow.profiles.blocks(grid[None]):
-            full[rows, :, 1:] = np.stack(list(block.completed(targets).values()), axis=2)
-        above_bed = grid + flow.profiles.offset[:, None]
-        full[(above_bed <= 0) | (above_bed > depth[:, None])] = np.nan
+        full = np.empty((len(METHODS), len(depth), len(grid)), np.float32).transpose(1, 2, 0)
+
+        def complete(piece: tuple[slice, Profiles, Array]) -> None:
+            rows, block, targets = piece
+            above_bed = grid + block.offset[:, None]
+            dry = np.where((above_bed <= 0) | (above_bed > depth[rows, None]), np.nan, 0)
+            speeds = [flow.speed[rows, None], *block.completed(targets).values()]
+            for place, speed in enumerate(speeds):
+                full[rows, :, place] = speed + dry
+
+        in_threads(complete, flow.profiles.blocks(grid[None]))
     return measured | {
         "z_full": ("level", grid),
         "speed_profile": (("time", "level", "method"), full),

@@ -1,0 +1,83 @@
+"""The statistics that each cell has for itself."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xtidal.model.angles import bearing
+from xtidal.model.arrays import Array, mean_where, median_where
+from xtidal.model.blocks import in_threads
+from xtidal.model.constants import HOUR
+from xtidal.model.times import duration, seconds_since_start
+from xtidal.resource import currents
+from xtidal.resource.cycles import describe_cycles, find_slacks, padded
+from xtidal.resource.distributions import distributions
+from xtidal.resource.ensembles import Ensembles
+from xtidal.resource.options import StatOptions
+from xtidal.resource.residual import low_pass
+
+# Cells are worked on in groups of about this many values, which fit the cache.
+_GROUP_VALUES = 100_000
+
+
+def by_cell(
+    ens: Ensembles, signed: Array, shear: Array, axis: Array, options: StatOptions
+) -> xr.Dataset:
+    """Return all results along ``bin``, given each cell's signed speed, shear and flood axis."""
+    width = max(_GROUP_VALUES // len(signed), 1)
+    groups = [slice(first, first + width) for first in range(0, signed.shape[1], width)]
+    inputs = (ens.velocity["east"], ens.velocity["north"], signed, shear)
+    work = partial(_group, seconds_since_start(ens.middle), ens.length, options)
+    results = in_threads(
+        lambda g: work(*(np.asfortranarray(v[:, g]) for v in inputs), axis[g]), groups
+    )
+    variables: dict[str, Any] = {name: (("time", "bin"), v) for name, v in ens.velocity.items()}
+    variables["signed_speed"] = (("time", "bin"), signed)
+    for name, (dims, _) in dict(results[0]).items():
+        parts = [result.pop(name)[1] for result in results]
+        if isinstance(parts[0], list):
+            values = padded([column for part in parts for column in part])
+        else:
+            values = np.concatenate([part.T for part in parts]).T
+        values = ens.middle[0] + duration(values) if name == "slack_time" else values
+        variables[name] = ((*dims, "bin"), values)
+    widths = (options.hist_ds, options.hist_dd, options.hist_dp)
+    return distributions(signed, variables["direction"][1], options.rho, widths).assign(variables)
+
+
+def _group(
+    seconds: Array, step: float, options: StatOptions,
+    east: Array, north: Array, signed: Array, shear: Array, axis: Array,
+) -> dict[str, tuple[tuple[str, ...], Any]]:  # fmt: skip
+    """Return each result with its dimensions before bin; a ragged one as a list of columns."""
+    average: currents.Average = median_where if options.avg_type == "median" else mean_where
+    direction, period = bearing(east, north), options.residual_half_amp_T * HOUR
+    found = currents.directions(east, north, direction, signed, axis, options.dir_min_s, average)
+    found |= currents.magnitudes(
+        signed, options.rho, options.vel_min_s, options.power_min_s, average
+    )
+    phases = currents.phase_masks(signed, options.vel_min_s)
+    found["mean_shear"] = np.array([mean_where(shear, phase) for phase in phases])
+    times, cycles = [], []
+    for speed, angle, flood in zip(signed.T, direction.T, axis, strict=True):
+        slacks = find_slacks(seconds, speed, step, options.cycle_T_threshold * HOUR)
+        times.append(np.where(slacks.known, slacks.seconds, np.nan))
+        cycles.append(describe_cycles(slacks, seconds, speed, angle, flood, options.dir_min_s))
+    series = {
+        "speed": np.abs(signed),
+        "direction": direction,
+        "direction_from_axis": found.pop("direction_from_axis"),
+        "residual_east": low_pass(east, step, period),
+        "residual_north": low_pass(north, step, period),
+        "residual_speed": low_pass(signed, step, period),
+        "ellipse_number": np.array([cell.pop("ellipse_number") for cell in cycles]).T,
+    }
+    return {
+        **{name: (("phase",) * (values.ndim - 1), values) for name, values in found.items()},
+        **{name: (("time",), values) for name, values in series.items()},
+        "speed_exceeded": (("exceedance", "phase"), currents.exceeded(signed)),
+        "slack_time": (("slack",), times),
+        **{name: (("cycle",), [cell[name] for cell in cycles]) for name in cycles[0]},
+    }
