@@ -18,6 +18,8 @@ Names = str | Sequence[str] | None
 EBB, FLOOD, INK, GREY, ACCENT = "#b5402e", "#2166ac", "#222b33", "#8a939b", "#d98e04"
 PHASE_STYLES = {"ebb": ("Ebb", EBB), "flood": ("Flood", FLOOD), "composite": ("Both", INK)}
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#7f7f7f")
+# Grey, since white means slack water.
+UNMEASURED, SEABED = "#d9dde1", "#d8cbb5"
 SPEED, SIGNED_SPEED = "Speed (m/s)", "Signed speed (m/s), ebb positive"
 WIDE, SQUARE, TALL = (9.0, 3.4), (4.8, 4.0), (3.3, 4.0)
 
@@ -151,11 +153,21 @@ def as_bearings(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{round(value, 6) % 360:g}")
 
 
-def time_axis(ax: Axes) -> None:
+def time_axis(ax: Axes, time: Any, most_ticks: int = 10) -> None:
     """Give the x axis short dates."""
     dates = require("matplotlib.dates", "plot")
-    locator = dates.AutoDateLocator(minticks=3, maxticks=9, tz="UTC")
+    # Round days of the month would put the 29th hard against the 1st.
+    within_days = time[-1] - time[0] < np.timedelta64(3, "D")
+    locator = dates.AutoDateLocator("UTC", 3, most_ticks, interval_multiples=within_days)
+    locator.intervald[dates.DAILY] = [1, 2, 3, 5, 7, 14, 21, 28]
+    formatter = dates.ConciseDateFormatter(
+        locator,
+        "UTC",
+        formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
+        zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"],
+        offset_formats=["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y"],
+    )
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))
+    ax.xaxis.set_major_formatter(formatter)
     ax.set_xlabel("Time (UTC)")
     ax.set_xmargin(0)

@@ -7,7 +7,17 @@ from typing import Any, Concatenate, ParamSpec
 
 import xarray as xr
 
-from xtidal.plot import distributions, operation, profiles, quality, series
+from xtidal.plot import (
+    distributions,
+    operation,
+    profiles,
+    quality,
+    series,
+    spectra,
+    tower,
+    transect,
+    yields,
+)
 from xtidal.plot.canvas import Axes
 
 Arguments = ParamSpec("Arguments")
@@ -75,3 +85,8 @@ class Plots:
     # The spelling of Polagye 2011.
     operation_CDF = operation_cdf
     estimates = _plot(operation.estimates)
+    yearly_yield = _plot(yields.yearly_yield)
+    power_curve = _plot(yields.power_curve)
+    spectra = _plot(spectra.spectra)
+    transect = _plot(transect.transect)
+    tower_profiles = _plot(tower.tower_profiles)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xtidal.model.arrays import Array, mean_where
 from xtidal.model.constants import HOUR
-from xtidal.model.errors import XtidalError, require, suggestion
+from xtidal.model.errors import XtidalError, require
 from xtidal.model.times import duration
 from xtidal.model.variables.entry import METHODS
 from xtidal.plot import canvas, selection
@@ -92,10 +92,7 @@ def operation_cdf(
     {ax}
     """
     ds = _running(ds, turbine)
-    if estimate not in ds["method"].values:
-        hint = suggestion(str(estimate), METHODS) or f" They are: {', '.join(METHODS)}."
-        raise XtidalError(f"There is no estimate {estimate!r}.{hint}")
-    one = ds.sel({"method": estimate})
+    one = selection.one_estimate(ds, estimate)
 
     def paint(ax: Axes) -> None:
         edges, energy = class_edges(ds, "speed_bin"), one["energy_by_speed"].values
@@ -163,19 +160,22 @@ def _profiles(ds: xr.Dataset, ax: Axes) -> None:
     ax.set_ylim(low - 0.05 * (high - low), high + 0.06 * (high - low))
     note = partial(ax.text, 0.02, transform=ax.get_yaxis_transform(), fontsize="small")
     if np.isfinite(bed):
-        ax.axhspan(ax.get_ylim()[0], bed, color="#d8cbb5", linewidth=0)
+        ax.axhspan(ax.get_ylim()[0], bed, color=canvas.SEABED, linewidth=0)
         note(bed, "Seabed", va="top")
     if np.isfinite(surface):
         ax.axhline(surface, color=canvas.FLOOD, linewidth=0.8)
         note(surface, "Surface" if from_surface else "Mean surface", va="bottom")
-    _rotor(ax, hub, radius)
+    _rotor(ax, hub, radius, round_="turbine_width" not in ds.attrs)
     ax.set(xlabel="Mean speed (m/s)", ylabel=selection.vertical(ds)[1])
     canvas.legend(ax, 4)
 
 
-def _rotor(ax: Axes, hub: float, radius: float) -> None:
+def _rotor(ax: Axes, hub: float, radius: float, round_: bool) -> None:
     """Draw the rotor to the scale of the heights, over the band that it sweeps."""
     ax.axhspan(hub - radius, hub + radius, color="#eef2f5", zorder=0, gid="rotor")
+    if not round_:
+        ax.text(0.02, hub, "Rotor", transform=ax.get_yaxis_transform(), va="center")
+        return
     low, high = ax.get_ylim()
     # In a square box, so that it is round.
     ax.set_box_aspect(1)

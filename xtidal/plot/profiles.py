@@ -89,6 +89,8 @@ def _profile(ds: xr.Dataset, name: str, ax: Axes) -> None:
         # From zero, so that noise in a steady figure is not blown up into a feature.
         largest = max(float(ds[name].max()), float(name == "power_asymmetry"))
         ax.set_xlim(0, 1.08 * largest or 1)
+        ax.locator_params(axis="x", nbins=4)
+    ax.set_ylim(np.sort(thinning.cell_edges(heights)[[0, -1]]))
     if "z" in ds.coords:
         ax.set_ylim(bottom=0)
     elif "z_surface" in ds.coords:

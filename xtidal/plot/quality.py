@@ -65,8 +65,7 @@ def _along(found: Survey, ax: Axes) -> Array:
     time = found.profiles["time"].values
     if found.share_read == 1:
         ax.xaxis_date()
-        canvas.time_axis(ax)
-        ax.xaxis.get_major_locator().maxticks = dict.fromkeys(range(8), 6)
+        canvas.time_axis(ax, time, most_ticks=6)
         return require("matplotlib.dates", "plot").date2num(time)
     starts = np.flatnonzero(np.diff(found.stretch, prepend=-1))
     for start in starts[1:]:
@@ -130,7 +129,8 @@ def _signal(ds: xr.Dataset, name: str, option: str, ax: Axes) -> None:
     signal = ds[name] if "beam" in ds[name].dims else ds[name].expand_dims(beam=[1], axis=-1)
     heights, label = selection.vertical(ds)
     layered = signal.sizes.get("bin", 1) > 1
-    for place, beam in enumerate(signal["beam"].values):
+    beams = signal["beam"].values if "beam" in signal.coords else 1 + signal["beam"].values
+    for place, beam in enumerate(beams):
         values = signal.isel(beam=place).values.astype(float).reshape(ds.sizes["time"], -1)
         style = {"color": canvas.SERIES[place % len(canvas.SERIES)], "label": f"Beam {beam}"}
         if layered:

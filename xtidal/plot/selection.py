@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtidal.model.arrays import Array
+from xtidal.model.arrays import Array, mean_where
 from xtidal.model.errors import XtidalError, XtidalWarning
 from xtidal.model.options import Rule
 from xtidal.model.provenance import product_of
@@ -17,13 +17,28 @@ from xtidal.turbine.operation import ops
 from xtidal.turbine.site import cell_heights
 
 NO_PROFILE = "The record has a single level, so it has no profile."
+_OWN_PLOTS = {
+    "long_term": "yearly_yield",
+    "power_curve": "power_curve",
+    "transect": "transect",
+    "turbulence": "spectra",
+}
 _NOT_FOR_THE_HUB = ("num_ens", "z_target", "max_bin", "ref")
+
+
+def check_currents(ds: xr.Dataset) -> None:
+    """Refuse a met tower's record, and a result that holds no series of currents."""
+    if ds.attrs.get("platform") == "tower":
+        raise XtidalError("This plot is for currents. A met tower has plot.tower_profiles().")
+    if own := _OWN_PLOTS.get(product_of(ds)):
+        raise XtidalError(f"This is the result of {product_of(ds)}, whose plot is plot.{own}().")
 
 
 def statistics_of(ds: xr.Dataset) -> xr.Dataset:
     """Return the result of `stats`, which is run with its defaults if need be."""
     if product_of(ds) == "ops":
         raise XtidalError("The result of ops holds only the flow at the hub. Plot that of stats.")
+    check_currents(ds)
     return with_a_period(ds if product_of(ds) == "stats" else stats(ds))
 
 
@@ -35,9 +50,22 @@ def operation_of(ds: xr.Dataset, turbine: Turbine | None) -> xr.Dataset:
         raise XtidalError(
             "This needs the result of ops, or a turbine: turbine=xtidal.Turbine(...)."
         )
+    return with_a_period(with_estimates(ds))
+
+
+def with_estimates(ds: xr.Dataset) -> xr.Dataset:
+    """Return a result of `ops` or `long_term`, unless a selection has taken its estimates."""
     if "method" not in ds.dims or "hub" not in ds["method"].values[:1]:
-        raise XtidalError("This needs the result of ops before one estimate is selected from it.")
-    return with_a_period(ds)
+        raise XtidalError(f"This needs all of {product_of(ds)}, before an estimate is selected.")
+    return ds
+
+
+def one_estimate(ds: xr.Dataset, estimate: str) -> xr.Dataset:
+    """Return one estimate of `ops` or `long_term`."""
+    known = [str(method) for method in with_estimates(ds)["method"].values]
+    if estimate not in known:
+        raise XtidalError(f"There is no estimate {estimate!r}. They are: {', '.join(known)}.")
+    return ds.sel({"method": estimate})
 
 
 def with_a_period(ds: xr.Dataset) -> xr.Dataset:
@@ -71,25 +99,34 @@ def hub_statistics(operation: xr.Dataset) -> xr.Dataset:
 
 def one_level(ds: xr.Dataset, z_target: float | None, fraction: float | None) -> xr.Dataset:
     """Return the statistics of one cell: by default that nearest mid-water, or the hub's."""
+    if product_of(ds) == "ops" and z_target is None and fraction is None:
+        return hub_statistics(with_a_period(ds))
+    cell = at_height(statistics_of(ds), z_target, fraction)
+    if not np.isfinite(cell["signed_speed"].values).any():
+        raise XtidalError("The record has no valid data at this height and in this period.")
+    return cell
+
+
+def at_height(ds: xr.Dataset, z_target: float | None, fraction: float | None) -> xr.Dataset:
+    """Return the cell nearest a height in metres, or a share of the mean depth above the seabed."""
     if z_target is not None and fraction is not None:
         raise XtidalError("Give z_target, in metres, or fraction, of the depth, but not both.")
     if z_target is not None:
         z_target = Rule("", "m").check("z_target", z_target)
     if fraction is not None:
         fraction = Rule("", low=0, high=1).check("fraction", fraction)
-    if product_of(ds) == "ops" and z_target is None and fraction is None:
-        return hub_statistics(with_a_period(ds))
-    ds = statistics_of(ds)
     place = _nearest_cell(ds, z_target, fraction)
-    cell = ds.isel(bin=place) if "bin" in ds.dims else ds
-    if not np.isfinite(cell["signed_speed"].values).any():
-        raise XtidalError("The record has no valid data at this height and in this period.")
-    return cell
+    return ds.isel(bin=place) if "bin" in ds.dims else ds
+
+
+def _mean_depth(ds: xr.Dataset) -> float:
+    depth = ds.get("mean_water_depth", ds.get("water_depth"))
+    return np.nan if depth is None else float(mean_where(np.ravel(depth.values)))
 
 
 def _nearest_cell(ds: xr.Dataset, z_target: float | None, fraction: float | None) -> int:
     heights, from_surface = cell_heights(ds), "z_surface" in ds.coords
-    depth = float(ds["mean_water_depth"])
+    depth = _mean_depth(ds)
     by_default = z_target is None and fraction is None
     if by_default and (heights is None or np.isnan(depth)):
         return ds.sizes.get("bin", 1) // 2

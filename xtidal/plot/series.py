@@ -55,7 +55,7 @@ def signed_trace(ax: Axes, time: Array, signed: Array, step: float, faint: bool 
         linewidth=1.1 if len(time) < 2000 else 0.6, marker="." if alone.any() else None,
     )  # fmt: skip
     ax.set_ylabel(canvas.SIGNED_SPEED)
-    canvas.time_axis(ax)
+    canvas.time_axis(ax, time)
 
 
 def _has_up(cell: xr.Dataset) -> bool:
@@ -177,7 +177,7 @@ def _direction_section(ds: xr.Dataset, ax: Axes) -> None:
         towards = ds["direction"].values.ravel()[few]
         ax.scatter(ds["time"].values[few], towards, c=towards, s=4, rasterized=True, **scale)
         ax.set(ylabel=label, yticks=ticks, ylim=(0, 360))
-        canvas.time_axis(ax)
+        canvas.time_axis(ax, ds["time"].values)
     else:
         canvas.colour_bar(ax, _section(ds, "direction", ax, scale), label, ticks=ticks)
 
@@ -187,8 +187,7 @@ def _section(ds: xr.Dataset, name: str, ax: Axes, scale: dict[str, Any]) -> Any:
     heights, label = selection.vertical(ds)
     edges, values = thinning.columns(time, ds[name].transpose("time", "bin").values, step)
     ax.grid(False)
-    # Grey, since white means slack water.
-    ax.set_facecolor("#d9dde1")
+    ax.set_facecolor(canvas.UNMEASURED)
     days = require("matplotlib.dates", "plot").date2num(edges)
     mesh = ax.pcolormesh(days, thinning.cell_edges(heights), values.T, rasterized=True, **scale)
     ax.xaxis_date()
@@ -200,5 +199,5 @@ def _section(ds: xr.Dataset, name: str, ax: Axes, scale: dict[str, Any]) -> Any:
         ax.set_ylim((0, top) if "z" in ds.coords else (-top, 0))
         canvas.legend(ax)
     ax.set_ylabel(label)
-    canvas.time_axis(ax)
+    canvas.time_axis(ax, time)
     return mesh

@@ -1,6 +1,8 @@
 """What the quality tests did, read from as much of a record as is quick."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,6 +61,7 @@ def survey(ds: xr.Dataset, whole: bool = False) -> Survey:
     """Count what failed. Unless `whole`, a long record is read only in a few stretches."""
     import dask
 
+    selection.check_currents(ds)
     if product_of(ds) not in ("measurements", "qa") and "qa_flags" not in ds:
         raise XtidalError("This needs the measurements or the result of qa, which has the flags.")
     ds = selection.with_a_period(ds if "qa_flags" in ds else qa(ds))
@@ -70,21 +73,35 @@ def survey(ds: xr.Dataset, whole: bool = False) -> Survey:
         parts = [ds.isel(time=slice(start, start + length)) for start in starts]
         ds = xr.concat(parts, "time", data_vars="minimal", coords="minimal", compat="override")
     ds = bounded(ds) if whole else ds.compute()
-    flags, run = ds["qa_flags"].variable, ds.attrs.get("qa_tests_run", " ".join(FAILED)).split()
-    failed = {name: (flags & bit != 0).mean("time").data for name, bit in FAILED.items()}
-    doubts = SUSPECT if "qa_suspect" in ds else {}
-    suspect = {
-        n: (ds["qa_suspect"].variable & bit != 0).mean("time").data for n, bit in doubts.items()
-    }
+    tallies = [_tally(ds["qa_flags"], list(FAILED.values()))]
+    if "qa_suspect" in ds:
+        tallies.append(_tally(ds["qa_suspect"], list(SUSPECT.values())))
     few = thinning.every(ds.sizes["time"], _MOST_PROFILES)
-    profiles, failed, suspect, kept = dask.compute(
-        ds.isel(time=few), failed, suspect, (flags == 0).mean("time").data
-    )
+    profiles, *tallies = dask.compute(ds.isel(time=few), *tallies)
+    (kept, *failed), *doubts = (counts.sum(0) / ds.sizes["time"] for counts in tallies)
+    run = ds.attrs.get("qa_tests_run", " ".join(FAILED)).split()
     return Survey(
         profiles.compute(),
-        {name: np.atleast_1d(v) for name, v in failed.items() if name in run or np.any(v)},
-        {name: np.atleast_1d(v) for name, v in suspect.items()},
-        np.atleast_1d(kept),
+        {name: v for name, v in zip(FAILED, failed, strict=True) if name in run or v.any()},
+        dict(zip(SUSPECT, doubts[0][1:], strict=True)) if doubts else {},
+        kept,
         ds.sizes["time"] / steps,
         np.arange(ds.sizes["time"])[few] // length,
     )
+
+
+def _tally(flags: xr.DataArray, bits: list[Any]) -> Any:
+    """Return (block, 1 + bit, bin) counts: of samples with no bit set, and then with each."""
+    values = flags.variable.set_dims(("time", "bin")).data
+    if not flags.chunks:
+        return _count(bits, values)
+    return values.rechunk({1: -1}).map_blocks(
+        partial(_count, bits),
+        new_axis=1,
+        chunks=(1, 1 + len(bits), values.shape[1]),
+        meta=np.empty((0, 0, 0), int),
+    )
+
+
+def _count(bits: list[Any], flags: Array) -> Array:
+    return np.array([[(flags == 0).sum(0), *((flags & bit != 0).sum(0) for bit in bits)]])

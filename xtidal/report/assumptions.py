@@ -1,0 +1,112 @@
+"""What the figures of a report rest on, and what each stage warned of."""
+
+from typing import Any
+
+from xtidal.model.constants import HOURS_PER_YEAR
+from xtidal.report.content import bearing_text, without_folders
+from xtidal.report.results import Results
+
+_DEPTH_SOURCES = {
+    "pressure": "The water depth comes from the pressure sensor.",
+    "echo": "The water depth comes from the echo of the boundary.",
+    "user": "The water depth was given, not measured by this instrument.",
+    "record": "The water depth is as the record states it.",
+    "none": "The water depth is unknown, so no cell was cut for lying near the surface.",
+}
+
+
+def warnings_of(results: Results) -> list[str]:
+    """Return each warning of each result, once."""
+    lines = [line for ds in results.products for line in ds.attrs.get("warnings", "").splitlines()]
+    # qa and stats may well warn of the same thing.
+    by_text: dict[str, str] = {}
+    for line in lines:
+        by_text.setdefault(line.partition(": ")[2] or line, without_folders(line))
+    return list(by_text.values())
+
+
+def assumptions(results: Results) -> list[str]:
+    """Return the assumptions, as sentences."""
+    attrs = results.attrs
+    found = [*_measurement(attrs), *_statistics(attrs)]
+    if results.ops is not None or results.long_term is not None:
+        found += _turbine(attrs)
+    if results.ops is not None:
+        found.append(
+            f"The annual energy is the record's mean power times {HOURS_PER_YEAR:,.0f} hours. Gaps "
+            "are left out, and nothing is taken off for availability, wakes or cables."
+        )
+    if results.long_term is not None:
+        found.append(
+            "The long-term yield takes the tide to go on as its harmonics say; weather and river "
+            "flow are not predicted."
+        )
+        if (inferred := attrs.get("inferred_constituents", "")) not in ("", "none"):
+            found.append(
+                f"The record cannot separate these constituents, so they are inferred: {inferred}."
+            )
+    return found
+
+
+def _measurement(attrs: dict[str, Any]) -> list[str]:
+    offset = attrs.get("open_utc_offset")
+    found = [
+        "The record's clock is taken as UTC."
+        if offset is None
+        else f"The instrument's clock ran at UTC{offset:+g} h; times here are UTC."
+    ]
+    if "instrument_height" in attrs:
+        found.append(f"The head is {attrs['instrument_height']:g} m above the seabed.")
+    if depth := _DEPTH_SOURCES.get(attrs.get("water_depth_source", "")):
+        found.append(depth)
+    if attrs.get("water_depth_source") == "pressure" and "qa_air_pressure" not in attrs:
+        found.append("Changes of air pressure are not corrected: 10 hPa is about 0.1 m of depth.")
+    north = f"Directions are towards, clockwise from {attrs.get('north_reference', 'true')} north"
+    if "declination_source" in attrs:
+        north += f"; the declination is {attrs['declination']:.2f}° ({attrs['declination_source']})"
+    found.append(f"{north}.")
+    if "flood_heading" in attrs:
+        found.append(
+            f"The flood runs roughly towards {bearing_text(attrs['flood_heading'])} "
+            f"({attrs.get('flood_source', 'given')}). Signed speeds are positive on the ebb."
+        )
+    return found
+
+
+def _statistics(attrs: dict[str, Any]) -> list[str]:
+    if "stats_t_ens" not in attrs:
+        return []
+    found = [
+        f"Speeds are horizontal, and of velocities averaged over {attrs['stats_t_ens']:g} s; "
+        "faster turbulence adds nothing to power or to the largest speed.",
+        f"The water's density is {attrs['stats_rho']:g} kg/m³.",
+    ]
+    for option, what in (
+        ("dir_min_s", "directions"),
+        ("vel_min_s", "average speed"),
+        ("power_min_s", "average power density"),
+    ):
+        if floor := attrs.get(f"stats_{option}"):
+            found.append(f"Speeds under {floor:g} m/s are left out of the {what}.")
+    found.append(
+        f"Cells are used up to number {attrs['stats_max_bin']}."
+        if "stats_max_bin" in attrs
+        else f"A cell is used if it lacks at most {100 * attrs['stats_nan_max']:g} % of the ensembles."
+    )
+    if "stats_mllw" not in attrs and attrs.get("water_depth_source") != "none":
+        found.append("Mean lower low water is that of the record alone, and no chart datum.")
+    return found
+
+
+def _turbine(attrs: dict[str, Any]) -> list[str]:
+    model = (
+        "Power follows the tabulated curve."
+        if "turbine_power_curve" in attrs
+        else "Power grows with the cube of speed, at constant efficiency, from cut-in to rated speed."
+    )
+    yaw = (
+        "The rotor always faces the flow."
+        if attrs["turbine_yaw"] == "passive"
+        else "The fixed rotor works both ways, and feels only the flow along its axis."
+    )
+    return [f"{model} {yaw}", "The flow is as measured: the turbine neither slows nor blocks it."]

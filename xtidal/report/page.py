@@ -1,0 +1,117 @@
+"""`report`: one self-contained HTML page about a site."""
+
+import os
+from datetime import UTC, datetime
+from importlib.resources import files
+from pathlib import Path
+
+import xarray as xr
+
+from xtidal.io.staging import staged
+from xtidal.model.errors import XtidalError, require
+from xtidal.model.options import Rule
+from xtidal.model.version import __version__
+from xtidal.report import assumptions, recipe, summary, turbine
+from xtidal.report import site as measured
+from xtidal.report.results import Results, gather
+
+_UNNAMED = "Tidal site"
+
+
+def report(
+    ds: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    site: str | None = None,
+    qa: xr.Dataset | None = None,
+    stats: xr.Dataset | None = None,
+    ops: xr.Dataset | None = None,
+    long_term: xr.Dataset | None = None,
+    z_target: float | None = None,
+    fraction: float | None = None,
+) -> Path:
+    """Write a site report: one HTML file, which needs no other file and no network.
+
+    It is of the result of `stats`, `ops` or `long_term`. Measurements go through `qa` and `stats`
+    with their defaults first.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to write. It replaces an earlier page only once it is complete.
+    site : str, optional
+        The site's name, which is shown as typed.
+    qa, stats, ops, long_term : xarray.Dataset, optional
+        Other results of the same run, each of which adds its figures. Of a long `qa`, only a few
+        stretches are read.
+    z_target, fraction : float, optional
+        Where the resource is described: in m, or as a share of the mean depth above the seabed.
+        By default at the hub, or else at mid-water.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Raises
+    ------
+    XtidalError
+        If the results are not of one run, or were cut in time after they were made.
+    """
+    name = Rule("", kind=str).check("site", _UNNAMED if site is None else site)
+    target = _checked_target(path)
+    for module in ("jinja2", "matplotlib", "cmocean"):
+        require(module, "plot")
+    companions = {"qa": qa, "stats": stats, "ops": ops, "long_term": long_term}
+    page = _render(gather(ds, companions, z_target, fraction), name.strip() or _UNNAMED)
+    try:
+        with staged([target]) as partial:
+            partial[target].write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise XtidalError(f"The report cannot be written to {target}: {error.strerror}.") from error
+    return target
+
+
+def _checked_target(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise XtidalError(f"path must be the name of a file, not {type(path).__name__}.")
+    target = Path(path).expanduser()
+    if target.is_dir():
+        raise XtidalError(f"{target} is a folder. Name a file, such as {target / 'report.html'}.")
+    if (
+        target.suffix.lower() not in (".html", ".htm")
+        and target.is_file()
+        and target.stat().st_size
+    ):
+        raise XtidalError(
+            f"{target} is no .html file, and would be overwritten. Choose another name."
+        )
+    return target
+
+
+def _render(results: Results, name: str) -> str:
+    jinja = require("jinja2", "plot")
+    environment = jinja.Environment(
+        autoescape=True, undefined=jinja.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    sections = [
+        measured.quality(results),
+        measured.resource(results),
+        turbine.turbine_yield(results),
+        turbine.long_term_yield(results),
+    ]
+    return template.render(
+        name=name,
+        facts=[fact for fact in (measured.period(results), measured.position(results)) if fact],
+        headlines=summary.headlines(results),
+        cautions=summary.cautions(results),
+        sections=[section for section in sections if section is not None],
+        warnings=assumptions.warnings_of(results),
+        assumptions=assumptions.assumptions(results),
+        script=recipe.script(results),
+        options=recipe.option_table(results),
+        analysed_with=results.attrs.get("xtidal_version", __version__),
+        version=__version__,
+        today=datetime.now(UTC).date().isoformat(),
+    )

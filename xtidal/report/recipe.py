@@ -1,0 +1,116 @@
+"""The calls that made a result, read back from its history as Python."""
+
+import ast
+import re
+from typing import Any
+
+import numpy as np
+
+from xtidal.io.options import OpenOptions
+from xtidal.model.options import Options
+from xtidal.qa.options import QaOptions
+from xtidal.report.content import Table, without_folders
+from xtidal.report.results import Results
+from xtidal.resource.options import StatOptions
+from xtidal.tides.options import LongTermOptions
+from xtidal.turbine.machine import Turbine
+
+_CALL = re.compile(r"^\S+ xtidal \S+: (\w+)(\(.*\))$", re.MULTILINE)
+_NOT_STORED = re.compile(r"<\w+>")
+_OPTIONS: dict[str, type[Options]] = {
+    "open": OpenOptions,
+    "qa": QaOptions,
+    "stats": StatOptions,
+    "turbine": Turbine,
+    "long_term": LongTermOptions,
+}
+_WITH_TURBINE = ("ops", "long_term")
+
+
+def _calls(history: str) -> list[tuple[str, dict[str, Any]]]:
+    """Return xtidal's own lines of a history; nothing in them is run."""
+    calls = []
+    for stage, arguments in _CALL.findall(history):
+        try:
+            call = ast.parse(f"call{arguments}", mode="eval").body
+            keywords = call.keywords if isinstance(call, ast.Call) else []
+            calls.append((stage, {str(k.arg): ast.literal_eval(k.value) for k in keywords}))
+        except (SyntaxError, ValueError):
+            calls.append((stage, {"options": "<unreadable>"}))
+    return calls
+
+
+def _stored(attrs: dict[str, Any], stage: str) -> dict[str, Any]:
+    names = [name for name in _OPTIONS[stage].rules() if f"{stage}_{name}" in attrs]
+    return {name: np.asarray(attrs[f"{stage}_{name}"]).tolist() for name in names}
+
+
+def _as_typed(stage: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Undo what storing the options did to them."""
+    rules = _OPTIONS[stage].rules() if stage in _OPTIONS else {}
+    typed = {}
+    for name, value in options.items():
+        if name in rules and rules[name].kind is bool:
+            value = bool(value)
+        elif name == "power_curve":
+            value = np.reshape(value, (-1, 2)).tolist()
+        elif isinstance(value, str):
+            value = without_folders(value)
+        # stats stores both, and takes only one.
+        if not (name == "num_ens" and "t_ens" in options):
+            typed[name] = value
+    return typed
+
+
+def _call(start: str, stage: str, options: dict[str, Any], *first: str) -> str:
+    arguments, remarks = list(first), []
+    for name, value in _as_typed(stage, options).items():
+        lost = isinstance(value, str) and _NOT_STORED.fullmatch(value)
+        arguments.append(f"{name}={name if lost else repr(value)}")
+        if lost:
+            remarks.append(f"# {name} is not stored in the result: give it again.")
+    lines = [""]
+    for argument in arguments:
+        if lines[-1] and len(lines[-1]) + len(argument) > 74:
+            lines.append("")
+        lines[-1] += f" {argument},"
+    if len(lines) == 1 and len(start) + len(lines[0]) < 78:
+        return "\n".join([*remarks, f"{start}({', '.join(arguments)})"])
+    return "\n".join([*remarks, f"{start}(", *(f"   {line}" for line in lines), ")"])
+
+
+def script(results: Results) -> str:
+    """Return Python that makes the results again, from the source files."""
+    attrs = results.attrs
+    calls = _calls(str(attrs.get("history", "")))
+    files = without_folders(attrs.get("source_files", "")).splitlines()
+    lines = ["import xtidal", ""]
+    if files and calls and calls[0][0] == "open":
+        lines.append(f"files = {files!r}")
+        lines.append(_call("ds = xtidal.open", "open", calls[0][1], "files"))
+    else:
+        lines.append("# ds is the Dataset that was analysed.")
+    for stage, options in calls:
+        if stage not in ("open", *_WITH_TURBINE):
+            lines.append(_call(f"ds = ds.tidal.{stage}", stage, options))
+    if results.ops is not None or results.long_term is not None:
+        lines.append(_call("turbine = xtidal.Turbine", "turbine", _stored(attrs, "turbine")))
+    if results.ops is not None:
+        lines.append("ops = ds.tidal.ops(turbine)")
+    if results.long_term is not None:
+        options = _stored(attrs, "long_term")
+        lines.append(_call("long_term = ds.tidal.long_term", "long_term", options, "turbine"))
+    return "\n".join(lines)
+
+
+def option_table(results: Results) -> Table:
+    """Return each option that was set, with its meaning."""
+    rows = []
+    for stage, options in _OPTIONS.items():
+        rules = options.rules()
+        for name, value in _as_typed(stage, _stored(results.attrs, stage)).items():
+            text = f"{value:.10g}" if isinstance(value, float) else str(value)
+            rows.append(
+                [f"{stage}: {name}", f"{text} {rules[name].units}".strip(), rules[name].description]
+            )
+    return Table("What each option means", rows, ["Option", "Value", "Meaning"], False, folded=True)
