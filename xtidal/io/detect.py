@@ -128,6 +128,10 @@ def detect(source: Source) -> Format:
     """Return the format of a file, or say what was found instead."""
     for candidate in known_formats():
         if candidate.recognise(source):
+            if source.options.system_state and not candidate.name.startswith("ReDAPT"):
+                raise XtidalError(
+                    f"system_state is for ReDAPT's files, but {source.path} is {candidate.name}."
+                )
             return candidate
     found = f"starts with the bytes {source.head[:8].hex(' ')}"
     if source.is_matlab:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ import xarray as xr
 
 from xtidal.io import limits
 from xtidal.model.errors import XtidalError
+
+# In "since 2004-5-19 2:42:30 0:00", as UDUNITS allows, xarray takes the zone for the time of day.
+_ZONED_EPOCH = re.compile(r"( since .*\d:\d\d?(?:\.\d*)?) +([-+]?)(\d\d?)(?::?(\d\d))? *$")
 
 
 @contextmanager
@@ -51,12 +55,16 @@ class Stored:
             return file[self.name][key]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        self.check_size()
+        return np.asarray(self[...], dtype)
+
+    def check_size(self) -> None:
+        """Refuse an array that is too large to be read whole."""
         size = math.prod(self.shape) * self.dtype.itemsize
         # Unlike a variable that was never written, real data cannot pack without limit.
         packed = limits.MAX_PACKING * self.path.stat().st_size + (1 << 26)
         what = f"{self.path}: {self.name} declares"
         limits.check_size(size, min(limits.MAX_LOADED_BYTES, packed), what)
-        return np.asarray(self[...], dtype)
 
     def chunked(self, axis: int, length: int) -> Any:
         """Return this as a dask array in chunks of `length` along one axis."""
@@ -109,18 +117,28 @@ def _is_elsewhere(dataset: Any) -> bool:
     return bool(dataset.is_virtual or dataset.external)
 
 
-def open_netcdf(path: Path, group: str | None = None, **decoding: Any) -> xr.Dataset:
-    """Open a NetCDF file without reading any of its variables, or making indexes."""
+def open_netcdf(path: Path, group: str | None = None, *, decode_times: bool = True) -> xr.Dataset:
+    """Open a NetCDF file, reading only its indexes."""
     with reading(path, "NetCDF"):
-        return xr.open_dataset(
-            os.fspath(path),
+        raw = xr.open_dataset(
+            os.fspath(path.absolute()),
             engine="netcdf4",
             group=group,
             cache=False,
             create_default_indexes=False,
-            decode_timedelta=False,
-            **decoding,
+            decode_cf=False,
         )
+        for name, item in netcdf_contents(path, raw).items():
+            if name in raw.dims or item.dtype.kind == "O":
+                item.check_size()
+            attrs = raw.variables[name].attrs
+            if isinstance(attrs.get("units"), str):
+                attrs["units"] = _ZONED_EPOCH.sub(_as_iso, attrs["units"])
+        return xr.decode_cf(raw, decode_times=decode_times, decode_timedelta=False)
+
+
+def _as_iso(epoch: re.Match[str]) -> str:
+    return f"{epoch[1]}{epoch[2] or '+'}{int(epoch[3]):02d}:{epoch[4] or '00'}"
 
 
 def netcdf_contents(path: Path, ds: xr.Dataset, group: str = "") -> dict[str, Stored]:
@@ -129,3 +147,15 @@ def netcdf_contents(path: Path, ds: xr.Dataset, group: str = "") -> dict[str, St
         str(name): Stored(path, f"{group}{name}", v.shape, v.dtype, v)
         for name, v in ds.variables.items()
     }
+
+
+def decoded_time(path: Path, ds: xr.Dataset, name: str) -> Any:
+    """Return a variable with CF units of time as datetime64; None if it is absent or has none."""
+    if name not in ds.variables or " since " not in str(ds[name].attrs.get("units")):
+        return None
+    counts = np.asarray(netcdf_contents(path, ds)[name]).ravel()
+    attrs = {key: value for key, value in ds[name].attrs.items() if key in ("units", "calendar")}
+    with reading(path, "NetCDF"):
+        time = xr.decode_cf(xr.Dataset({name: ("step", counts, attrs)}))[name]
+        # Days in floating point miss the whole second by some microseconds.
+        return time.dt.round("ms").values.astype("M8[ns]") if len(counts) else None

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from xtidal.io.detect import Format, Source
-from xtidal.model.angles import bearing, compass
-from xtidal.model.arrays import Array
+from xtidal.io.formats.exported import flood_heading, numeric, serial_dates, setting
+from xtidal.io.matlab import member
+from xtidal.model.angles import compass
 from xtidal.model.errors import Notes, XtidalError
-from xtidal.model.times import duration, from_datenum, typical_step
+from xtidal.model.times import duration, typical_step
 
 _VELOCITIES = {
     "east": "east_vel",
@@ -19,45 +20,42 @@ _VELOCITIES = {
 }
 
 
-def _member(content: dict[str, Any], struct: str, name: str) -> Any:
-    found = content.get(struct)
-    return found.get(name) if isinstance(found, dict) else None
-
-
 def _recognise(source: Source) -> bool:
-    needed = [("time", "mtime"), ("data", "east_vel"), ("data", "north_vel")]
-    return all(_member(source.matlab, *place) is not None for place in needed)
+    needed = ("time.mtime", "data.east_vel", "data.north_vel")
+    return all(member(source.matlab, name) is not None for name in needed)
 
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     content = source.matlab
-    time = from_datenum(np.atleast_1d(content["time"]["mtime"]))
+    time = serial_dates(member(content, "time.mtime"), "time.mtime")
     ds = xr.Dataset(coords={"time": time})
     for name, field in _VELOCITIES.items():
-        if (values := _member(content, "data", field)) is not None:
-            ds[name] = _time_first(values, len(time), f"data.{field}")
-    if (bins := _member(content, "data", "bins")) is not None:
-        if np.size(bins) != ds.sizes.get("bin", 1):
+        if (values := member(content, f"data.{field}")) is not None:
+            values = _time_first(values, len(time), f"data.{field}")
+            if "east" in ds and values.shape != ds["east"].shape:
+                raise XtidalError(f"data.{field} does not have the shape of data.east_vel.")
+            ds[name] = values
+    if (bins := member(content, "data.bins")) is not None:
+        if numeric(bins, "data.bins").shape != ds["east"].shape[1:]:
             raise XtidalError(
                 f"data.bins has {np.size(bins)} heights for {ds.sizes.get('bin', 1)} cells."
             )
-        ds.coords["z"] = (ds["east"].dims[1:], np.asarray(bins, float))
+        ds.coords["z"] = (ds["east"].dims[1:], numeric(bins, "data.bins").astype(float))
     # The toolbox writes zeros for a depth that it does not know.
-    if np.any(depth := _member(content, "pres", "surf")):
+    if (depth := member(content, "pres.surf")) is not None and numeric(depth, "pres.surf").any():
         ds["water_depth"] = _time_first(depth, len(time), "pres.surf")
     for name, field in (("latitude", "lat"), ("longitude", "lon")):
-        value = content.get(field, _member(content, "params", field))
-        if value is not None and np.size(value) == 1:
-            ds.coords[name] = float(value)
-    if (declination := _member(content, "params", "declination")) is not None:
-        ds.attrs |= {"north_reference": "true", "declination": float(declination)}
+        if (value := setting(content.get(field, member(content, f"params.{field}")))) is not None:
+            ds.coords[name] = value
+    if (declination := setting(member(content, "params.declination"))) is not None:
+        ds.attrs |= {"north_reference": "true", "declination": declination}
     if (flood := _flood_heading(content, ds)) is not None:
         ds.attrs["flood_heading"] = flood
     return {"average": _stamped_at_start(ds, str(content.get("Comments", "")), notes)}
 
 
 def _time_first(values: Any, steps: int, name: str) -> xr.Variable:
-    values = np.asarray(values, float)
+    values = numeric(values, name).astype(float)
     if steps == 1:
         values = values[None]
     if values.ndim == 2 and len(values) != steps:
@@ -69,14 +67,15 @@ def _time_first(values: Any, steps: int, name: str) -> xr.Variable:
 
 def _flood_heading(content: dict[str, Any], ds: xr.Dataset) -> float | None:
     """Return the flood's direction by the file's own signed speed, which is flood positive."""
-    signed = _member(content, "data", "mag_signed_vel")
+    signed = member(content, "data.mag_signed_vel")
     if signed is not None:
-        sign: Array = np.sign(_time_first(signed, ds.sizes["time"], "data.mag_signed_vel").values)
-        east, north = (np.nansum(sign * ds[name].values) for name in ("east", "north"))
-        if east or north:
-            return round(float(bearing(east, north)), 1)
-    stated = _member(content, "params", "flooddir")
-    return None if stated is None else float(compass(float(stated)))
+        signed = _time_first(signed, ds.sizes["time"], "data.mag_signed_vel")
+        if signed.shape == ds["east"].shape == ds["north"].shape:
+            found = flood_heading(ds["east"], ds["north"], signed)
+            if found is not None:
+                return found
+    stated = setting(member(content, "params.flooddir"))
+    return None if stated is None else float(compass(stated))
 
 
 def _stamped_at_start(ds: xr.Dataset, comments: str, notes: Notes) -> xr.Dataset:
