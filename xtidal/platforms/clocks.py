@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def find_clock(
     pings = track.seconds[np.isfinite(track.velocity).all(1)]
     first, last = max(pings[0] - reach, 0.0), min(pings[-1] + reach, length)
     count = int(np.clip((last - first) // _WINDOW, 1, _MOST_WINDOWS))
-    starts = np.linspace(first, max(last - _WINDOW, first), count) if last > first else []
+    starts = np.linspace(first, max(last - _WINDOW, first), count if last > first else 0)
     windows = [felt(start, start + (_WINDOW if count > 1 else 2 * _WINDOW)) for start in starts]
     matches = [match for window in windows if (match := _match(*window, step, track, reach))]
     if len(matches) < 3:
@@ -122,10 +123,9 @@ def _match(seconds: Array, felt: Array, step: float, track: Track, reach: float)
     margin, size = int(np.ceil(reach / step)) + 1, int((seconds[-1] - seconds[0]) / step) + 1
     grid = seconds[0] + step * np.arange(-margin, size + margin)
     own = np.stack([np.interp(grid[margin:-margin], seconds, part) for part in felt.T], axis=1)
-    tracked = track.between(grid[0], grid[-1]).velocity_at(grid)
-    other = np.full(tracked.shape, np.nan)
-    for part in unbroken(grid, tracked, step, FREQUENCY):
-        other[part] = high_pass(grid[part], tracked[part], step, FREQUENCY)
+    near, other = track.between(grid[0], grid[-1]), np.full((len(grid), 3), np.nan)
+    for part in unbroken(grid, near.covers(grid), step, FREQUENCY):
+        other[part] = high_pass(grid[part], near.spline(grid[part]), step, FREQUENCY)
     correlation = _correlations(own, other, _SHORTEST_OVERLAP / step)
     before, here, after = correlation[:-2], correlation[1:-1], correlation[2:]
     peaks = np.flatnonzero((here > before) & (here >= after))
@@ -151,7 +151,7 @@ def _correlations(short: Array, long: Array, least: float) -> Array:
     """Return the correlation of two vector series at each place of `short` along `long`."""
     from scipy.signal import correlate
 
-    def sums(one: Array, other: Array) -> Array:
+    def sums(one: Any, other: Any) -> Array:
         return np.ravel(correlate(other, one, "valid", "fft"))
 
     has_short, has_long = (np.isfinite(v).all(1) * 1.0 for v in (short, long))

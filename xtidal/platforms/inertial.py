@@ -26,14 +26,6 @@ def swing(orientation: Array, rate: Array, arm: Array) -> Array:
     return turned(orientation, rate @ np.cross(np.eye(3), arm))
 
 
-def stretches(seconds: Array, valid: Array, longest: float) -> Iterator[slice]:
-    """Yield the stretches in which valid samples are at most `longest` seconds apart."""
-    index = np.flatnonzero(valid)
-    breaks = np.flatnonzero(np.diff(seconds[index]) > longest) + 1
-    for start, stop in pairwise([0, *breaks, len(index)] if len(index) else []):
-        yield slice(index[start], index[stop - 1] + 1)
-
-
 def integral(seconds: Array, acceleration: Array) -> Array:
     """Integrate (time, 3) in earth axes by trapezoids, less gravity."""
     varying = acceleration - np.array([0, 0, GRAVITY])
@@ -79,33 +71,40 @@ class Track:
             self, seconds=self.seconds[part], velocity=self.velocity[part], height=self.height[part]
         )
 
-    def velocity_at(self, seconds: Array) -> Array:
-        """Return a cubic spline through the velocities; NaN in gaps and outside."""
+    def covers(self, seconds: Array) -> Array:
+        """Say which instants lie between valid pings with no gap between them."""
+        return _between(self.seconds[np.isfinite(self.velocity).all(1)], seconds, self.longest)
+
+    def spline(self, seconds: Array) -> Array:
+        """Return a cubic spline through the valid velocities, continued straight at its ends."""
         from scipy.interpolate import CubicSpline
 
-        result, valid = np.full((len(seconds), 3), np.nan), np.isfinite(self.velocity).all(1)
-        for part in stretches(self.seconds, valid, self.longest):
-            knots, values = self.seconds[part][valid[part]], self.velocity[part][valid[part]]
-            if len(knots) > 1:
-                inside = slice(
-                    seconds.searchsorted(knots[0]), seconds.searchsorted(knots[-1], "right")
-                )
-                result[inside] = CubicSpline(knots, values, bc_type="natural")(seconds[inside])
-        return result
+        valid = np.isfinite(self.velocity).all(1)
+        if valid.sum() < 2:
+            return np.full((len(seconds), 3), np.nan)
+        spline = CubicSpline(self.seconds[valid], self.velocity[valid], bc_type="natural")
+        inside = np.clip(seconds, *spline.x[[0, -1]])
+        values, outside = spline(inside), inside != seconds
+        values[outside] += spline(inside[outside], 1) * (seconds - inside)[outside, None]
+        return np.asarray(values)
 
     def height_at(self, seconds: Array) -> Array:
         """Return the height by linear interpolation; NaN in gaps and outside."""
-        if not len(self.seconds):
+        found = np.isfinite(self.height)
+        if not found.any():
             return np.full(len(seconds), np.nan)
-        height = fill_gaps(self.height, self.seconds, self.longest)
-        apart = np.append(np.diff(self.seconds, prepend=-np.inf), np.inf) > self.longest
-        values = np.interp(seconds, self.seconds, height)
-        return np.where(apart[self.seconds.searchsorted(seconds)], np.nan, values)
+        values = np.interp(seconds, self.seconds[found], self.height[found])
+        return np.where(_between(self.seconds[found], seconds, self.longest), values, np.nan)
 
     def less(self, seconds: Array, velocity: Array) -> "Track":
         """Return the track less a velocity (time, 3), taken at each ping's own instant."""
         at_pings = [np.interp(self.seconds, seconds, part) for part in velocity.T]
         return replace(self, velocity=self.velocity - np.stack(at_pings, axis=1))
+
+
+def _between(pings: Array, seconds: Array, longest: float) -> Array:
+    close = np.diff(pings, prepend=-np.inf, append=np.inf) <= longest
+    return np.asarray(close[pings.searchsorted(seconds)])
 
 
 def bridged(seconds: Array, values: Array, step: float) -> Array:
@@ -119,25 +118,31 @@ def longest_step(step: float) -> float:
 
 
 def translation(
-    seconds: Array, acceleration: Array, step: float, frequency: float, slow: Array | None = None
+    seconds: Array, acceleration: Array, step: float, frequency: float, track: Track | None = None
 ) -> Array:
-    """Return the motion sensor's velocity (time, 3): slow + HP(integral of acceleration - slow).
+    """Return the motion sensor's velocity (time, 3): HP(v) + (1 - HP)(track), in earth axes.
 
-    The two sources have gains that sum to 1 at every frequency. All is in earth axes and SI units.
-    Each unbroken stretch is filtered on its own; one too short for the filter is NaN.
+    v is the integral of the acceleration. What is interpolated between pings is track - v, which
+    is smooth, so a sway too fast for the pings is neither lost nor aliased. Each unbroken stretch
+    is filtered on its own; one too short for the filter is NaN.
     """
-    slow = np.zeros_like(acceleration) if slow is None else slow
+    valid = np.isfinite(acceleration.sum(1)) & (True if track is None else track.covers(seconds))
     result = np.full(acceleration.shape, np.nan)
-    for part in unbroken(seconds, acceleration + slow, step, frequency):
-        fast = integral(seconds[part], acceleration[part]) - slow[part]
-        result[part] = slow[part] + high_pass(seconds[part], fast, step, frequency)
+    for part in unbroken(seconds, valid, step, frequency):
+        clock, velocity = seconds[part], integral(seconds[part], acceleration[part])
+        if track is None:
+            result[part] = high_pass(clock, velocity, step, frequency)
+        else:
+            drift = track.between(clock[0], clock[-1]).less(clock, velocity).spline(clock)
+            result[part] = velocity + drift - high_pass(clock, drift, step, frequency)
     return result
 
 
-def unbroken(seconds: Array, values: Array, step: float, frequency: float) -> Iterator[slice]:
-    """Yield the stretches of (time, 3) with no gap or NaN that are long enough to filter."""
-    valid = np.isfinite(values.sum(1))
-    # Every NaN breaks a stretch, however short it is.
-    for part in stretches(seconds + np.cumsum(~valid) * 1e6, valid, longest_step(step)):
-        if seconds[part.stop - 1] - seconds[part.start] >= SHORTEST_PERIODS / frequency:
-            yield part
+def unbroken(seconds: Array, valid: Array, step: float, frequency: float) -> Iterator[slice]:
+    """Yield the stretches of valid samples without a gap that are long enough to filter."""
+    index = np.flatnonzero(valid)
+    breaks = (np.diff(index) > 1) | (np.diff(seconds[index]) > longest_step(step))
+    for start, stop in pairwise([0, *np.flatnonzero(breaks) + 1, len(index)] if len(index) else []):
+        first, last = index[start], index[stop - 1]
+        if seconds[last] - seconds[first] >= SHORTEST_PERIODS / frequency:
+            yield slice(first, last + 1)

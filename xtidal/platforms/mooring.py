@@ -30,6 +30,8 @@ _SPENT = (*RECORDED_VELOCITIES, *_SENSOR, "beam_matrix", "pitch", "roll", "tilt"
 _STALE = ("speed", "direction", "signed_speed")
 _FREE_FREQUENCY, _TRACKED_FREQUENCY = 0.03, 0.2
 _BRIDGED_PINGS = 3
+# In bridged gaps: a spline forgets a ping by a factor of four with each that follows.
+_SPLINE_MEMORY = 3
 
 
 @takes(MotionOptions)
@@ -106,7 +108,7 @@ class _Body:
 
     def sensed(
         self, time: Array, orientation_matrix: Array, acceleration: Array, angular_rate: Array
-    ) -> tuple[Array, Array, Array, Array]:
+    ) -> tuple[Array, ...]:
         """Return seconds, orientation, earth-axis acceleration and the track's head's swing."""
         seconds, orientation = (time - self.origin) / SECOND, self.to_true @ orientation_matrix
         earth = inertial.turned(orientation, acceleration)
@@ -118,15 +120,15 @@ class _Body:
         )
 
     def __call__(self, time: Array, **block: Array) -> list[Array]:
-        seconds, orientation, acceleration, swing = self.sensed(time, *map(block.get, _SENSOR))
-        slow, height = None, np.full(len(time), np.nan)
+        seconds, orientation, acceleration, swing = self.sensed(time, *(block[n] for n in _SENSOR))
+        pings, height = None, np.full(len(time), np.nan)
         if self.track is not None:
             pings = self.track.between(
                 seconds[0] - self.track.longest, seconds[-1] + self.track.longest
             )
-            slow = pings.less(seconds, swing).velocity_at(seconds)
+            pings = pings.less(seconds, swing)
             height = pings.height_at(seconds) + orientation[:, 2] @ (self.arm - self.track_arm)
-        head = inertial.translation(seconds, acceleration, self.step, self.frequency, slow)
+        head = inertial.translation(seconds, acceleration, self.step, self.frequency, pings)
         head += inertial.swing(orientation, block["angular_rate"], self.arm)
         if self.from_earth is None:
             measured = block["velocity"]
@@ -222,7 +224,8 @@ def _with_track(
             f"The bottom track, {iso(stamps[0])} to {iso(stamps[-1])}, does not overlap this "
             f"record, {iso(time[0])} to {iso(time[-1])}. Check utc_offset of both files."
         )
-    clock, found = clocks.Clock(options.clock_offset or 0, options.clock_drift_rate or 0), {}
+    clock = clocks.Clock(options.clock_offset or 0, options.clock_drift_rate or 0)
+    found: dict[str, Any] = {}
     if options.clock_offset is None:
         felt = partial(_felt, body, ds)
         clock, found = clocks.find_clock(felt, length, body.step, track, reach, notes)
@@ -246,14 +249,15 @@ def _felt(body: _Body, ds: xr.Dataset, start: float, stop: float) -> tuple[Array
     sensor = dask.compute(*(ds[name].data[part] for name in _SENSOR))
     seconds, _, acceleration, swing = body.sensed(time[part], *sensor)
     velocity = np.full(swing.shape, np.nan)
-    for run in inertial.unbroken(seconds, acceleration + swing, body.step, clocks.FREQUENCY):
+    valid = np.isfinite(acceleration + swing).all(1)
+    for run in inertial.unbroken(seconds, valid, body.step, clocks.FREQUENCY):
         moving = inertial.integral(seconds[run], acceleration[run]) + swing[run]
         velocity[run] = inertial.high_pass(seconds[run], moving, body.step, clocks.FREQUENCY)
     return seconds, velocity
 
 
 def _note_coverage(track: Track, seconds: Array, notes: Notes) -> None:
-    share = np.isnan(track.velocity_at(seconds)[:, 0]).mean()
+    share = 1 - track.covers(seconds).mean()
     if share == 1:
         raise XtidalError("The bottom track has no velocity during this record.")
     if share > 0.001:
@@ -274,7 +278,10 @@ def _corrected(ds: xr.Dataset, body: _Body) -> dict[str, xr.Variable]:
     from dask.array.overlap import ensure_minimum_chunksize, overlap, trim_internal
 
     steps = ds.sizes["time"]
-    margin = min(int(inertial.MEMORY_PERIODS / body.frequency / body.step), steps)
+    memory = inertial.MEMORY_PERIODS / body.frequency
+    if body.track is not None:
+        memory += _SPLINE_MEMORY * body.track.longest
+    margin = min(int(memory / body.step), steps)
     wide = ensure_minimum_chunksize(min(2 * margin, steps), chunks)
     for name, variable in inputs.items():
         whole = variable.chunk(dict.fromkeys(variable.dims, -1) | {"time": wide})
