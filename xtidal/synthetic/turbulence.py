@@ -40,7 +40,7 @@ class Eddies:
         return float(np.sum(np.square(self.deviations)) / 2)
 
     def corner(self, axis: int) -> float:
-        """Return f0 in Hz, of the spectrum A (f0^2 + f^2)^(-5/6), whose integral is the variance."""
+        """Return f0 in Hz, at which A (f0^2 + f^2)^(-5/6) integrates to the variance."""
         from scipy.special import beta
 
         return float(
@@ -60,8 +60,22 @@ class Eddies:
         """Of u, in metres: U S(0) / (4 variance)."""
         return self.speed * float(self.spectrum(0, np.zeros(1))[0]) / (4 * self.deviations[0] ** 2)
 
+    def _mixture(self) -> Array:
+        """Return the matrix from three independent series to u, v and w."""
+        su, sv, sw = self.deviations
+        own = np.sqrt(1 - (self.uw / (su * sw)) ** 2 - (self.vw / (sv * sw)) ** 2)
+        return np.array([[1, 0, 0], [0, 1, 0], [self.uw / su**2, self.vw / sv**2, own]])
+
+    def covariance(self, rate: float) -> Array:
+        """Return the covariance matrix of u, v and w below the Nyquist frequency of `rate`."""
+        from scipy.special import betainc
+
+        corners = np.array([self.corner(axis) for axis in range(3)])
+        shares = betainc(1 / 2, 1 / 3, 1 / (1 + (2 * corners / rate) ** 2))
+        return self._mixture() @ np.diag(shares * np.square(self.deviations)) @ self._mixture().T
+
     def velocity(self, shape: tuple[int, ...], rate: float, random: np.random.Generator) -> Array:
-        """Return east, north and up (time, ..., 3); each place in ``shape[1:]`` has its own eddies."""
+        """Return east, north and up (time, ..., 3), with other eddies at each place."""
         from scipy import fft
 
         frequency = fft.rfftfreq(shape[0], 1 / rate)
@@ -70,10 +84,8 @@ class Eddies:
             size = np.sqrt(self.spectrum(axis, frequency) * rate * shape[0] / 2) * (frequency > 0)
             phase = random.uniform(0, 2 * np.pi, (*shape[1:], len(frequency)))
             parts.append(np.moveaxis(fft.irfft(size * np.exp(1j * phase), shape[0]), -1, 0))
-        u, v, w = parts
-        su, sv, sw = self.deviations
-        own = np.sqrt(1 - (self.uw / (su * sw)) ** 2 - (self.vw / (sv * sw)) ** 2)
-        w = own * w + u * self.uw / su**2 + v * self.vw / sv**2
+        u, v, _ = parts
+        w = sum(share * part for share, part in zip(self._mixture()[2], parts, strict=True))
         sin, cos = np.sin(np.radians(self.heading)), np.cos(np.radians(self.heading))
         u = u + self.speed
         return np.stack([u * sin - v * cos, u * cos + v * sin, w], axis=-1)

@@ -35,6 +35,8 @@ def at_a_point(analysis: Analysis, **earth: Array) -> dict[str, Array]:
     lags = np.unique(np.rint(np.geomspace(shortest, max(longest, shortest + 3), _LAGS)).astype(int))
     distance = analysis.moving(speed)[..., None] * lags * analysis.step
     level, _ = scales.structure_fit(distance, scales.structure_function(u, lags))
+    # These lags span the same eddies as the inertial range, and stand or fall with it.
+    level = np.where(np.isnan(by_axis["dissipation_rate"][..., 0]), np.nan, level)
     return (
         results
         | {name: values[..., 0] for name, values in by_axis.items()}
@@ -110,18 +112,18 @@ def from_beams(analysis: Analysis, cells: Cells, beams: Array, **earth: Array) -
 
 
 def from_combined_beams(
-    analysis: Analysis, cells: Cells, angle: float, error_velocity: Array | None = None,
+    analysis: Analysis, cells: Cells, angle: float, mismatch: Array | float = 0.0,
     **earth: Array,
 ) -> dict[str, Array]:  # fmt: skip
     """Return the results for a profiler whose beams, `angle` degrees from its axis, are gone.
 
     The sum of the squared beam velocities does not depend on the heading. So any level head that
     gives the same east, north, up and error velocity has the real beams' mean spectrum.
+    `mismatch` is half the difference between the mean velocities of the two pairs of beams.
     """
     east, north = earth["east"], earth["north"]
     sin, cos = float(np.sin(np.radians(angle))), float(np.cos(np.radians(angle)))
     rise = cos * earth.get("up", np.nan * east)
-    mismatch = 0.0 if error_velocity is None else error_velocity * (sin / 2**0.5)
     pairs = [(rise + mismatch, sin * east), (rise - mismatch, sin * north)]
     beams = np.stack([mean + sign * half for mean, half in pairs for sign in (1, -1)], axis=-2)
     return from_beams(analysis, cells, beams, **earth)

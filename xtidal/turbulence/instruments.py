@@ -77,8 +77,8 @@ def usable_windows(
     if short.all():
         raise XtidalError(
             f"No clock-aligned window of {options.window:g} s has {options.min_coverage:.0%} of "
-            f"its samples: the fullest has {share.max():.0%}, or {windows.size.max() * step:.0f} s. "
-            "Choose a shorter window, or lower min_coverage."
+            f"its samples: the fullest has {share.max():.0%}, or {windows.size.max() * step:.0f} "
+            "s. Choose a shorter window, or lower min_coverage."
         )
     if (lost := np.sum(windows.size[short]) / ds.sizes["time"]) > _NOTABLE_LOSS:
         notes.add(

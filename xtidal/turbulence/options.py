@@ -85,6 +85,9 @@ class TurbulenceOptions(Options):
         low=-360,
         high=360,
     )
+    corr_min: float | None = option(
+        None, "Least correlation, as in `qa`.", "as recorded", low=0, high=255
+    )
     speed_class: float = option(0.5, "Width of the summary's speed classes.", "m s-1", low=0.05)
     allow_averaged: bool = option(
         False,

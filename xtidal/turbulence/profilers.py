@@ -25,6 +25,7 @@ from xtidal.turbulence.screening import measured, screened_beam
 
 _TILT_MAX_FOUR, _TILT_MAX_FIVE = 5.0, 10.0
 _NOTABLE_TILT = 1.5
+_MOST_SKEW = 0.03
 _STRESSES = ("reynolds_stress", "east_up_covariance", "north_up_covariance")
 _ENERGIES = ("tke", "up_variance")
 
@@ -32,7 +33,7 @@ _ENERGIES = ("tke", "up_variance")
 def cells_of(ds: xr.Dataset, angle: float) -> Cells:
     """Return the cells of beams that are `angle` degrees from the head's axis."""
     slant = 1 / np.cos(np.radians(angle))
-    heights = next((ds[n].values for n in ("range", "z", "z_surface") if n in ds.coords), [])
+    heights = next((ds[n].values for n in ("range", "z", "z_surface") if n in ds.coords), 0)
     steps = np.abs(np.diff(np.atleast_1d(heights)))
     even = len(steps) > 0 and np.allclose(steps, steps[0], rtol=1e-2)
     return Cells(cell_size(ds) * slant, float(steps[0] * slant) if even else np.nan)
@@ -41,6 +42,18 @@ def cells_of(ds: xr.Dataset, angle: float) -> Cells:
 def beam_directions(ds: xr.Dataset) -> Array:
     """Return the vectors (beam, 3) whose product with x, y, z gives each beam's velocity."""
     return np.linalg.pinv(ds["beam_matrix"].transpose(..., "beam").values[:3])
+
+
+def pair_mismatch(earth: xr.Dataset, angle: float) -> xr.Variable | None:
+    """Return half the difference between the means of the pairs of beams, from the error velocity.
+
+    Nortek's is the difference of the pairs' vertical velocities; RDI scales it to the horizontal.
+    """
+    maker = str(earth.attrs.get("attitude_convention", "")).partition("_")[0]
+    scales = {"rdi": np.sin(np.radians(angle)) / 2**0.5, "nortek": np.cos(np.radians(angle)) / 2}
+    if "error_velocity" not in earth or maker not in scales:
+        return None
+    return earth["error_velocity"].variable * float(scales[maker])
 
 
 def from_beam_variances(
@@ -53,7 +66,7 @@ def from_beam_variances(
 ) -> dict[str, xr.Variable]:
     """Return the stresses and energies that the beams of `ds` support."""
     options, directions = analysis.options, beam_directions(ds)
-    if len(directions) != 4 or np.abs(directions[:, 0] * directions[:, 1]).max() > 0.01:
+    if len(directions) != 4 or np.abs(directions[:, 0] * directions[:, 1]).max() > _MOST_SKEW:
         notes.add("Stresses and TKE need two opposed pairs of beams, which this head lacks.")
         return {}
     turns = _turns(ds, earth)
@@ -113,6 +126,8 @@ def _mean_attitude(**rows: Array) -> dict[str, Array]:
 
 
 def _note_tilt(ds: xr.Dataset, tilt_max: float, closed: bool, notes: Notes) -> None:
+    if "pitch" not in ds or "roll" not in ds:
+        return
     few = sample(ds[["pitch", "roll"]])
     tilts = total_tilt(few["pitch"].values, few["roll"].values)
     tilt = float(median_where(tilts[:, None])[0])

@@ -29,7 +29,7 @@ def measured(ds: Any, name: str, notes: Notes) -> xr.Dataset:
             f"{name} is the result of {product}, which is already averaged and holds no "
             "fluctuations. Start from the measurements or qa."
         )
-    ds = bounded(conform(ds.drop_vars(["spike_share", "changed_share"], errors="ignore"), notes))
+    ds = bounded(conform(ds, notes))
     if "despike_flags" not in ds:
         return ds
     changed = ds["despike_flags"].variable != 0
@@ -44,7 +44,8 @@ def screened(ds: xr.Dataset, options: TurbulenceOptions, notes: Notes) -> xr.Dat
     """Return the record in earth axes, as `qa` passes it."""
     if options.qa is None:
         done = "qa_flags" in ds and "east" in ds
-        return ds if done else assure(ds, QaOptions(flood_heading=options.flood_heading))
+        limits = QaOptions(flood_heading=options.flood_heading, corr_min=options.corr_min)
+        return ds if done else assure(ds, limits)
     given = measured(options.qa, "qa", notes)
     if "qa_flags" not in given or "east" not in given:
         raise XtidalError("qa must be the result of qa: ds.tidal.turbulence(qa=ds.tidal.qa(...)).")

@@ -54,7 +54,7 @@ _SPEED_REACH = 1800.0
 
 
 @takes(TurbulenceOptions)
-def turbulence(ds: xr.Dataset, **options: Any) -> xr.Dataset:
+def turbulence(ds: xr.Dataset, window: float = 300.0, **options: Any) -> xr.Dataset:
     """Describe the turbulence in each clock-aligned window, lazily.
 
     For velocimeters, profilers and single beams. Measurements go through `qa` with its defaults
@@ -79,7 +79,7 @@ def turbulence(ds: xr.Dataset, **options: Any) -> xr.Dataset:
     XtidalError
         If the velocities are already averaged, or no window has enough samples.
     """
-    chosen, notes = TurbulenceOptions(**options), Notes("turbulence")
+    chosen, notes = TurbulenceOptions(window=window, **options), Notes("turbulence")
     ds = screening.measured(ds, "The input", notes)
     step = instruments.step_of_raw_samples(ds, chosen, notes)
     windows = instruments.usable_windows(ds, step, chosen, notes)
@@ -88,6 +88,7 @@ def turbulence(ds: xr.Dataset, **options: Any) -> xr.Dataset:
     used = replace(chosen, inertial_range=analysis.inertial_range).as_attributes()
     _refuse_unused(ds, analysis)
     passed, results = record.one_beam() if instruments.is_single_beam(ds) else record.vectors()
+    results["window_coverage"] = results["window_coverage"].fillna(np.float32(0))
     results.setdefault("tke", results["mean_speed"] * np.float32(np.nan))
     result = summaries(results, chosen.speed_class, chosen.min_speed)
     result = record.labelled(result.assign(results), passed)
@@ -105,6 +106,10 @@ def _refuse_unused(ds: xr.Dataset, analysis: Analysis) -> None:
         ),
         "beams": (analysis.profiler or single, ["beam_noise"]),
         "velocity vectors; give beam_noise": (not single, ["noise"]),
+        "records that qa has not screened; give it to qa": (
+            "qa_flags" not in ds and analysis.options.qa is None,
+            ["corr_min"],
+        ),
         "velocity vectors": (not single, ["flood_heading"]),
     }
     for what, (applies, names) in uses.items():
@@ -128,6 +133,8 @@ class _Record:
         inputs = {name: earth[name].variable for name in instruments.EARTH if name in earth}
         if "up" not in inputs:
             self.notes.add("With no vertical velocity, what depends on it is NaN, as TKE is.")
+        if "angular_rate" in earth and "head_east" not in earth:
+            self.notes.add("The head's own motion counts as turbulence. Run correct_motion first.")
         if not analysis.profiler:
             results = self._map(partial(estimates.at_a_point, analysis), inputs, _FLOW | _POINT)
         elif "beam_velocity" in ds:
@@ -159,12 +166,15 @@ class _Record:
             "stresses or TKE. Those need the beam velocities: raw.tidal.turbulence(qa=...)."
         )
         angle = float(earth.attrs.get("beam_angle", np.nan))
-        if "error_velocity" in earth:
-            inputs = inputs | {"error_velocity": earth["error_velocity"].variable}
+        if (mismatch := profilers.pair_mismatch(earth, angle)) is not None:
+            inputs = inputs | {"mismatch": mismatch}
         elif self.ds.sizes.get("beam") != 3:
             angle = np.nan
         if np.isnan(angle):
-            self.notes.add("Dissipation needs attrs['beam_angle'] and error_velocity, and is NaN.")
+            self.notes.add(
+                "Dissipation is NaN. It needs error_velocity, and the attributes beam_angle and "
+                "attitude_convention."
+            )
         cells = profilers.cells_of(self.ds, angle)
         estimate = partial(estimates.from_combined_beams, self.analysis, cells, angle)
         return self._map(estimate, inputs, _FLOW)
@@ -172,7 +182,7 @@ class _Record:
     def one_beam(self) -> tuple[xr.Dataset, dict[str, xr.Variable]]:
         ds, given = self.ds, self.analysis.options.speed
         vertical = screening.is_vertical(ds)
-        passed = screening.screened_beam(ds, vertical)
+        passed = screening.screened_beam(ds, vertical, self.analysis.options.corr_min)
         beam = passed["east"].variable
         inputs = {"beams": beam.set_dims((*beam.dims, "beam"))}
         speed = np.full(len(self.windows.start), np.nan)
@@ -190,6 +200,11 @@ class _Record:
         if (speed < 0).any():
             sign = xr.Variable("time", np.sign(speed).astype(np.float32))
             results["signed_speed"] = results["mean_speed"] * sign
+        elif "tidal_state" in ds:
+            state = ds["tidal_state"].variable
+            ebb = {"ebb": state.where(state >= 0)}
+            share = self._reduce(_means, ebb, {"ebb": ({}, np.float32)})["ebb"]
+            results["signed_speed"] = results["mean_speed"] * np.sign(share - 0.5)
         passed.attrs = ds.attrs | {k: v for k, v in passed.attrs.items() if k.startswith("qa_")}
         return passed, results
 

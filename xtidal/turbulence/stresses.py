@@ -10,7 +10,7 @@ from xtidal.model.arrays import Array
 _FIRST, _SECOND = np.array([0, 1, 2, 0, 1]), np.array([0, 1, 2, 2, 2])
 _ISOTROPIC_SHARE = 1 / 3
 # A head that swings by more than this, in degrees, turns mean flow into beam variance.
-MOST_SWING = 3.0
+_MOST_SWING = 3.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Janus:
     tilt_max : float
         Degrees.
     vertical_share : float or None
-        Stands in for a fifth beam: zz = share (xx + yy + zz).
+        Stands in for a fifth beam: the vertical variance is this share of the total.
     """
 
     directions: Array
@@ -47,16 +47,18 @@ class Janus:
         fifth : array (window, bin), optional
             The variance along the head's axis.
         """
-        e = self.directions
-        slanted = e[:, _FIRST] * e[:, _SECOND] * np.where(_FIRST == _SECOND, 1, 2)
-        # Four beams fix xz and yz whatever the share; it enters only the allowance for tilt.
-        share = 0.0 if fifth is not None else self.vertical_share or _ISOTROPIC_SHARE
-        equations = np.vstack([slanted, [-share, -share, 1 - share, 0, 0]])
-        last = 0 * direction if fifth is None else fifth
-        terms = np.concatenate([variance, last[..., None]], axis=-1) @ np.linalg.inv(equations).T
+        trusted = (_tilt(attitude) <= self.tilt_max) & (_swing(attitude) <= _MOST_SWING)
+        equations = np.empty((len(attitude), 5, 5))
+        equations[:, :4], equations[:, 4] = _weights(self.directions), _weights(np.eye(3)[2])
+        if fifth is None:
+            # Four beams fix xz and yz whatever the share; it enters only the allowance for tilt.
+            share = self.vertical_share or _ISOTROPIC_SHARE
+            equations[trusted, 4] = _weights(attitude[trusted, 2]) - share * (_FIRST == _SECOND)
+            fifth = 0 * direction
+        known = np.concatenate([variance, fifth[..., None]], axis=-1)
+        terms = known @ np.linalg.inv(equations).swapaxes(1, 2)
         tensor = np.zeros((*terms.shape[:-1], 3, 3))
         tensor[..., _FIRST, _SECOND] = tensor[..., _SECOND, _FIRST] = terms
-        trusted = (tilt(attitude) <= self.tilt_max) & (swing(attitude) <= MOST_SWING)
         turn = np.where(trusted[:, None, None], attitude, np.nan)[:, None]
         earth = turn @ tensor @ turn.swapaxes(-1, -2)
         east_up, north_up = earth[..., 0, 2], earth[..., 1, 2]
@@ -67,12 +69,17 @@ class Janus:
         return [values.astype(np.float32) for values in results]
 
 
-def tilt(attitude: Array) -> Array:
+def _weights(e: Array) -> Array:
+    """Return the part (..., 5) that each term of the matrix has in the variance along `e`."""
+    return e[..., _FIRST] * e[..., _SECOND] * np.where(_FIRST == _SECOND, 1, 2)
+
+
+def _tilt(attitude: Array) -> Array:
     """Return the angle in degrees between the vertical and the head's mean axis."""
     axis = attitude[..., :, 2]
     return np.degrees(np.arctan2(np.hypot(axis[..., 0], axis[..., 1]), np.abs(axis[..., 2])))
 
 
-def swing(attitude: Array) -> Array:
+def _swing(attitude: Array) -> Array:
     """Return the root mean square turn about a mean attitude, in degrees, by how it has shrunk."""
     return np.degrees(np.sqrt(np.maximum(3 - (attitude**2).sum((-2, -1)), 0) / 2))
