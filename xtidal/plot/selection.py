@@ -10,6 +10,7 @@ from xtidal.model.arrays import Array, mean_where
 from xtidal.model.errors import XtidalError, XtidalWarning
 from xtidal.model.options import Rule
 from xtidal.model.provenance import product_of
+from xtidal.model.towers import is_tower
 from xtidal.resource.options import StatOptions
 from xtidal.resource.statistics import stats
 from xtidal.turbine.machine import Turbine
@@ -28,7 +29,7 @@ _NOT_FOR_THE_HUB = ("num_ens", "z_target", "max_bin", "ref")
 
 def check_currents(ds: xr.Dataset) -> None:
     """Refuse a met tower's record, and a result that holds no series of currents."""
-    if ds.attrs.get("platform") == "tower":
+    if is_tower(ds):
         raise XtidalError("This plot is for currents. A met tower has plot.tower_profiles().")
     if own := _OWN_PLOTS.get(product_of(ds)):
         raise XtidalError(f"This is the result of {product_of(ds)}, whose plot is plot.{own}().")

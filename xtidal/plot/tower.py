@@ -8,6 +8,7 @@ import xarray as xr
 from xtidal.model.angles import bearing, wrap
 from xtidal.model.arrays import Array, mean_where
 from xtidal.model.errors import XtidalError
+from xtidal.model.towers import is_tower
 from xtidal.model.towers.tables import is_summary
 from xtidal.plot import canvas
 from xtidal.plot.canvas import Axes, Names, Panel
@@ -48,7 +49,7 @@ def tower_profiles(
         Of 'speed', 'direction', 'turbulence_intensity', 'temperature' and 'potential_temperature'.
     {ax}
     """
-    if ds.attrs.get("platform") != "tower":
+    if not is_tower(ds):
         raise XtidalError("This plot is for met towers. Currents have plot.profiles().")
     ds = passed(ds if is_summary(ds) else stats(ds), keep_flagged=keep_flagged)
     ds = ds if "time" in ds.dims else ds.expand_dims("time")

@@ -91,7 +91,7 @@ def _statistics(attrs: dict[str, Any]) -> list[str]:
     found.append(
         f"Cells are used up to number {attrs['stats_max_bin']}."
         if "stats_max_bin" in attrs
-        else f"A cell is used if it lacks at most {100 * attrs['stats_nan_max']:g} % of the ensembles."
+        else f"A cell may lack at most {100 * attrs['stats_nan_max']:g} % of the ensembles."
     )
     if "stats_mllw" not in attrs and attrs.get("water_depth_source") != "none":
         found.append("Mean lower low water is that of the record alone, and no chart datum.")
@@ -102,7 +102,7 @@ def _turbine(attrs: dict[str, Any]) -> list[str]:
     model = (
         "Power follows the tabulated curve."
         if "turbine_power_curve" in attrs
-        else "Power grows with the cube of speed, at constant efficiency, from cut-in to rated speed."
+        else "Power goes as speed cubed, at constant efficiency, from cut-in to rated speed."
     )
     yaw = (
         "The rotor always faces the flow."
