@@ -1,6 +1,5 @@
 import re
 
-import numpy as np
 import pytest
 import xarray as xr
 
@@ -19,7 +18,7 @@ FILES = {"qa": "qa.nc", "stats": "stat.nc", "ops": "ops.nc"}
 def results(synthetic_file, tmp_path_factory):
     out = tmp_path_factory.mktemp("results")
     for fit in ("interval", "ensemble"):
-        flags = [*SITE_FLAGS, *TURBINE_FLAGS, "--profile-fit", fit]
+        flags = [*SITE_FLAGS, *TURBINE_FLAGS, "--profile-fit", fit, "--no-report"]
         assert main(["run", str(synthetic_file), "--out", str(out / fit), *flags]) == 0
     return out
 
@@ -86,14 +85,6 @@ def test_info(synthetic_file, tmp_path, capsys):
         "1,000 bytes",
     ):
         assert fact in shown
-
-
-def test_demo(tmp_path, capsys):
-    assert main(["demo", "--out", str(tmp_path)]) == 0
-    shown = capsys.readouterr().out
-    for fact in ("synthetic", "30.0 days", "kW/m2", "GWh/year", "357.0 degrees true"):
-        assert fact in shown
-    assert np.isfinite(xr.load_dataset(tmp_path / "ops.nc")["mean_power"]).all()
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ SITE_FLAGS = ["--latitude", "44.92", "--longitude", "-66.99", "--instrument-heig
 
 
 def run(source, out, *flags):
-    return main(["run", str(source), "--out", str(out), *SITE_FLAGS, *flags])
+    return main(["run", str(source), "--out", str(out), *SITE_FLAGS, "--no-report", *flags])
 
 
 def test_qa_and_stat_share_one_pass(tmp_path, monkeypatch):

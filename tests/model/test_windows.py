@@ -33,9 +33,10 @@ def test_a_longer_step_with_jitter_is_kept_sample_for_sample():
     np.testing.assert_array_equal(result, np.arange(200))
 
 
-def test_bursts_far_apart_make_one_ensemble_each():
-    time = (times(30, 1200)[:, None] + duration(250 + np.arange(120))).ravel()
-    windows, result = means(time, np.repeat(np.arange(30.0), 120), 300)
+@pytest.mark.parametrize("length", [300, 1200])
+def test_bursts_far_apart_make_one_ensemble_each(length):
+    time = (times(30, 1200)[:, None] + duration(1150 + np.arange(120))).ravel()
+    windows, result = means(time, np.repeat(np.arange(30.0), 120), length)
     assert windows.length == 1200
     np.testing.assert_array_equal(result, np.arange(30))
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from xtidal.cli.run import run_chain
+from xtidal.cli.run import Outputs, run_chain
 from xtidal.cli.settings import Settings
 from xtidal.io.staging import staged
 from xtidal.model.constants import DAY
@@ -33,5 +33,6 @@ def execute(arguments: argparse.Namespace) -> int:
         "instrument_height": head.height,
         "flood_heading": site.flood_direction,
     }
-    print(run_chain([path], arguments.out, Settings.from_values(facts | _TURBINE)))
+    outputs = Outputs(arguments.out, site="Synthetic demo site")
+    print(run_chain([path], Settings.from_values(facts | _TURBINE), outputs))
     return 0

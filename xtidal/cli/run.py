@@ -1,21 +1,40 @@
-"""`xtidal run`: write qa.nc, stat.nc and, given a turbine, ops.nc."""
+"""`xtidal run`: write qa.nc, stat.nc, report.html and, for a turbine, ops.nc and long_term.nc."""
 
 import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+
+import xarray as xr
 
 from xtidal.cli.settings import SECTIONS, Settings, add_flags, from_flags, read_toml
 from xtidal.cli.summary import summarise
 from xtidal.io.opening import expand, open_streams
 from xtidal.io.staging import staged
 from xtidal.io.writing import SUFFIXES, packed, write, write_errors
-from xtidal.model.errors import XtidalError, require
+from xtidal.model.errors import Notes, XtidalError, require
+from xtidal.model.towers import is_tower
 from xtidal.qa.screening import assure
+from xtidal.report.page import report
 from xtidal.resource.statistics import describe
+from xtidal.tides.long_term import long_term
 from xtidal.turbine.operation import ops
 
 _CONNECT_SECONDS = 15
+_PRODUCTS = ("qa", "stat", "ops", "long_term")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where a run writes, and what."""
+
+    folder: Path
+    kind: str = "netcdf"
+    qa: bool = True
+    report: bool = True
+    site: str | None = None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="TOML", help="options; flags override them")
     parser.add_argument("--format", choices=SUFFIXES, default="netcdf", help="of the results")
     parser.add_argument("--no-qa-file", action="store_true", help="do not save the screened record")
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    parser.add_argument("--site", metavar="NAME", help="for the report; by default the file's name")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="threads; by default one a core")
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
@@ -33,10 +54,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     config = read_toml(arguments.config) if arguments.config else {}
     folder = arguments.config.parent if arguments.config else Path()
+    site = config.pop("site", None)
     settings = Settings.from_values(config, folder, from_flags(arguments))
+    outputs = Outputs(
+        arguments.out, arguments.format, not arguments.no_qa_file, not arguments.no_report,
+        arguments.site or site,
+    )  # fmt: skip
     with _scheduler(arguments.workers, arguments.scheduler):
-        keep_qa = not arguments.no_qa_file
-        print(run_chain(arguments.files, arguments.out, settings, arguments.format, keep_qa))
+        print(run_chain(arguments.files, settings, outputs))
     return 0
 
 
@@ -60,24 +85,47 @@ def _scheduler(workers: int | None, address: str | None) -> Iterator[None]:
         yield
 
 
-def run_chain(
-    files: Sequence[str | Path],
-    out: Path,
-    settings: Settings,
-    kind: str = "netcdf",
-    keep_qa: bool = True,
-) -> str:
+def run_chain(files: Sequence[str | Path], settings: Settings, outputs: Outputs) -> str:
     """Run the chain in one pass over the files, write its products, and return the summary."""
-    stems = ["qa"] * keep_qa + ["stat"] + ["ops"] * (settings.turbine is not None)
-    paths = {stem: out.absolute() / f"{stem}{SUFFIXES[kind]}" for stem in stems}
-    (ds,) = open_streams(files, settings.open, only_one=True).values()
-    with staged(paths.values(), expand(files)) as partial, write_errors(out):
-        screened = assure(ds, settings.qa, complete=keep_qa)
-        saving = write(packed(screened), partial[paths["qa"]], kind) if keep_qa else None
-        products = {"stat": describe(screened, settings.stats, also=saving)}
-        if settings.turbine is not None:
-            products["ops"] = ops(products["stat"], settings.turbine)
-        for stem, product in products.items():
-            write(product, partial[paths[stem]], kind).compute(scheduler="synchronous")
-    names = ", ".join(path.name for path in paths.values())
-    return f"{summarise(products['stat'], products.get('ops'))}\nWrote {names} in {out}"
+    folder, notes, inputs = outputs.folder.absolute(), Notes("run"), expand(files)
+    paths = {stem: folder / f"{stem}{SUFFIXES[outputs.kind]}" for stem in _PRODUCTS}
+    stems = ["qa"] * outputs.qa + ["stat"] + ["ops", "long_term"] * (settings.turbine is not None)
+    (ds,) = open_streams(inputs, settings.open, only_one=True).values()
+    if is_tower(ds):
+        raise XtidalError("xtidal run is for currents. For a met tower, call .tidal.stats().")
+    with staged([paths[stem] for stem in stems], inputs) as partial, write_errors(outputs.folder):
+        screened = assure(ds, settings.qa, complete=outputs.qa)
+        saving = write(packed(screened), partial[paths["qa"]], outputs.kind) if outputs.qa else None
+        results = {"stat": describe(screened, settings.stats, also=saving)}
+        results |= _yields(results["stat"], settings, notes)
+        for stem, result in results.items():
+            write(result, partial[paths[stem]], outputs.kind).compute(scheduler="synchronous")
+    written = [paths[stem] for stem in ["qa"] * outputs.qa + list(results)]
+    page = folder / "report.html"
+    yields: dict[str, Any] = {stem: results.get(stem) for stem in _PRODUCTS[2:]}
+    if outputs.report:
+        try:
+            site = outputs.site or inputs[0].stem
+            written.append(report(results["stat"], page, site=site, qa=screened, **yields))
+        except XtidalError as error:
+            notes.add(f"No report was written. {error}")
+    if stale := [
+        p.name for p in (*paths.values(), page) if p.exists() and p not in written + inputs
+    ]:
+        notes.add(f"From an earlier run, and not of this one: {', '.join(stale)}.")
+    notes.warn()
+    names = ", ".join(path.name for path in written)
+    return f"{summarise(results['stat'], **yields)}\nWrote {names} in {outputs.folder}"
+
+
+def _yields(stats: xr.Dataset, settings: Settings, notes: Notes) -> dict[str, xr.Dataset]:
+    if settings.turbine is None:
+        return {}
+    results = {"ops": ops(stats, settings.turbine)}
+    try:
+        options = {} if settings.long_term is None else asdict(settings.long_term)
+        results["long_term"] = long_term(stats, settings.turbine, **options)
+    except XtidalError as error:
+        # A short record, or a missing extra, must not cost the other results.
+        notes.add(f"There is no long-term yield. {error}")
+    return results

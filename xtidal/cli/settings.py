@@ -13,6 +13,7 @@ from xtidal.model.errors import XtidalError, suggestion
 from xtidal.model.options import Options, Rule
 from xtidal.qa.options import QaOptions
 from xtidal.resource.options import StatOptions
+from xtidal.tides.options import LongTermOptions
 from xtidal.turbine.machine import Turbine
 
 SECTIONS: dict[str, type[Options]] = {
@@ -20,6 +21,7 @@ SECTIONS: dict[str, type[Options]] = {
     "qa": QaOptions,
     "stats": StatOptions,
     "turbine": Turbine,
+    "long_term": LongTermOptions,
 }
 # These may name a file that holds the series.
 _SERIES = ("air_pressure", "water_depth")
@@ -27,12 +29,13 @@ _SERIES = ("air_pressure", "water_depth")
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of each stage; without a turbine there is no `ops`."""
+    """The options of each stage; without a turbine there is no `ops` or `long_term`."""
 
     open: OpenOptions
     qa: QaOptions
     stats: StatOptions
     turbine: Turbine | None = None
+    long_term: LongTermOptions | None = None
 
     @classmethod
     def from_values(
@@ -55,11 +58,16 @@ class Settings:
         turbine = Turbine(**sections["turbine"]) if sections["turbine"] else None
         if turbine is not None:
             sections["stats"].setdefault("ref", turbine.reference)
+        elif sections["long_term"]:
+            raise XtidalError(
+                f"{', '.join(sections['long_term'])} cannot be used without a turbine."
+            )
         return cls(
             OpenOptions(**sections["open"]),
             QaOptions(**sections["qa"]),
             StatOptions(**sections["stats"]),
             turbine,
+            LongTermOptions(**sections["long_term"]) if sections["long_term"] else None,
         )
 
 

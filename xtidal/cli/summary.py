@@ -16,7 +16,7 @@ def _figure(value: xr.DataArray, digits: int, units: str) -> str:
     return "unknown" if np.isnan(value) else f"{float(value):.{digits}f} {units}"
 
 
-def summarise(stats: xr.Dataset, ops: xr.Dataset | None) -> str:
+def summarise(stats: xr.Dataset, ops: xr.Dataset | None, long_term: xr.Dataset | None) -> str:
     """Return the resource at the hub, or at the middle cell, and the turbine's yield."""
     cell = stats
     if "bin" in stats.dims:
@@ -46,8 +46,21 @@ def summarise(stats: xr.Dataset, ops: xr.Dataset | None) -> str:
         ("flood towards", _figure(cell["mean_direction"].sel(phase="flood"), 1, north)),
         ("ebb towards", _figure(cell["mean_direction"].sel(phase="ebb"), 1, north)),
     ]
-    text = f"Resource{where}\n{aligned(rows)}"
-    return text if ops is None else f"{text}\n{_yield(ops)}"
+    parts = [f"Resource{where}\n{aligned(rows)}"]
+    parts += [] if ops is None else [_yield(ops)]
+    parts += [] if long_term is None else [_long_term(long_term)]
+    return "\n".join(parts)
+
+
+def _long_term(result: xr.Dataset) -> str:
+    hub, years = result.sel({"method": "hub"}), result["year"].values
+    levels = hub["energy_exceeded"]
+    rows = [(f"P{p:g}", _figure(levels.sel(p_level=p), 3, "GWh/year")) for p in (50, 90)]
+    rows += [
+        ("losses", f"{float(result['total_loss']):.1%}"),
+        ("uncertainties left out", result.attrs["uncertainty_absent"]),
+    ]
+    return f"Long-term yield, {years[0]} to {years[-1]}, by the hub estimate\n{aligned(rows)}"
 
 
 def _yield(ops: xr.Dataset) -> str:

@@ -18,6 +18,8 @@ MIN_VALID_SHARE = 0.5
 # Nineteen years of one-minute windows.
 MAX_WINDOWS = 10_000_000
 _JITTER = 0.02
+# Seconds: bursts are found by the windows of this length that they leave empty.
+_BURST_PROBE, _LONGEST_BURST_PERIOD = 300.0, 3 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -56,14 +58,19 @@ class Windows:
             step = _steady_step(time)
             return cls._from(time[0], time, step, lead=step / 2)
         windows = cls.on_the_clock(time, length)
-        filled = windows.size > 0
+        fine = windows if length <= _BURST_PROBE else cls.on_the_clock(time, _BURST_PROBE)
+        filled = fine.size > 0
         if filled.mean() > 0.9:
             return windows
-        first = windows.edges[:-1][filled]
+        first = fine.edges[:-1][filled]
         bursts = time[first[np.diff(np.flatnonzero(filled), prepend=-2) > 1]]
         period = _steady_step(bursts) if len(bursts) > 3 else np.inf
         regular = np.abs(np.diff(bursts) / SECOND / period - 1) < _JITTER
-        if len(bursts) <= 3 or regular.mean() < 0.8 or period > 3 * 3600:
+        if (
+            len(bursts) <= 3
+            or regular.mean() < 0.8
+            or not length * (1 - _JITTER) <= period <= _LONGEST_BURST_PERIOD
+        ):
             return windows
         # The first burst may have been cut short, so the second sets the phase.
         start = bursts[1] - duration(

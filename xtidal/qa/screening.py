@@ -23,6 +23,7 @@ from xtidal.qa.outside import on_record_clock
 from xtidal.qa.plan import Plan, map_profiles
 from xtidal.qa.whole_record import with_mllw_heights, without_patchy_cells
 
+_SERIES_OF_CURRENTS = ("measurements", "qa", "prediction", "harmonics")
 _MOVING_PLATFORM = 0.1
 _NOTABLE_LOSS = 0.05
 
@@ -48,8 +49,8 @@ def qa(ds: xr.Dataset, **options: Any) -> xr.Dataset:
 def assure(ds: xr.Dataset, options: QaOptions, *, complete: bool = True) -> xr.Dataset:
     """Run `qa`; unless `complete`, without the speeds and doubts, which `stats` does not use."""
     notes = Notes("qa")
-    if product_of(ds) == "stats":
-        raise XtidalError("This is the result of stats; qa needs the measurements.")
+    if product_of(ds) not in _SERIES_OF_CURRENTS:
+        raise XtidalError(f"This is the result of {product_of(ds)}. Start from the measurements.")
     if product_of(ds) == "qa":
         notes.add("qa was run on this before: what failed then stays failed.")
     ds = bounded(conform(ds, notes))
