@@ -39,7 +39,8 @@ def within(values: Array, limits: Sequence[float], closed: bool) -> Array:
 def in_range(values: Array, channel: Channel, titanic: bool) -> Array:
     """Return the values, and NaN outside the range limits."""
     closed = titanic or channel.series.variable in _LIMITS_ARE_READINGS
-    return np.where(within(values, channel.limits, closed), values, np.nan)
+    inside = within(values, channel.limits, closed)
+    return values if inside.all() else np.where(inside, values, np.nan)
 
 
 def own_codes(values: Array, channel: Channel, target: float, titanic: bool) -> set[int]:
@@ -47,13 +48,12 @@ def own_codes(values: Array, channel: Channel, target: float, titanic: bool) -> 
     kind = channel.series.variable
     closed = not titanic and kind in _LIMITS_ARE_READINGS
     inside = within(values, channel.limits, closed)
-    count, accepted = inside.sum(), within(values, channel.accept, closed).sum()
+    count, accepted = map(np.count_nonzero, (inside, within(values, channel.accept, closed)))
+    watched = values if count == len(values) else values[np.isfinite(values) if titanic else inside]
     tests = {
         qc.FEW_IN_RANGE: count / target < channel.rates[0],
         qc.FEW_ACCEPTED: accepted / target < channel.rates[1],
-        qc.CONSTANT: _is_constant(
-            values[np.isfinite(values) if titanic else inside], kind, titanic
-        ),
+        qc.CONSTANT: _is_constant(watched, kind, titanic),
         qc.BAD_VALUES: (values == channel.bad_value).all(),
         qc.NONE_IN_RANGE: not count,
         qc.STATUS_OFF: kind in WATCHED_BITS and (values < 0.5).sum() >= target / 2,
@@ -88,7 +88,8 @@ def with_links(codes: Mapping[str, set[int]], channels: Sequence[Channel], titan
 
 def mean_and_deviation(values: Array, channel: Channel, titanic: bool) -> tuple[float, float]:
     """Return the mean and sample deviation of screened values; a vane's go round the circle."""
-    values = values[within(values, channel.limits, closed=not titanic)]
+    inside = within(values, channel.limits, closed=not titanic)
+    values = values if inside.all() else values[inside]
     if not len(values):
         return np.nan, np.nan
     mean = values.mean()

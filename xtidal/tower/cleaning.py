@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xtidal.model.arrays import Array, deviation_where, mean_where
+from xtidal.model.arrays import Array, mean_where
 from xtidal.turbulence.spikes import fill_short_gaps, phase_space_spikes
 
 _NODE_TOLERANCE = 0.4
@@ -17,6 +17,8 @@ def on_grid(rows: Array, position: Array, size: int) -> Array:
     """
     node = np.rint(position).astype(int)
     near = (np.abs(position - node) < _NODE_TOLERANCE) & (node < size)
+    if len(node) == size and near.all() and (np.diff(node) == 1).all():
+        return rows.copy()
     grid = np.full((len(rows), size), np.nan)
     for target, row in zip(grid, rows, strict=True):
         usable = np.flatnonzero(near & np.isfinite(row))
@@ -31,11 +33,14 @@ def spikes(rows: Array) -> Array:
     The phase-space test alone takes 1 to 6 % of sound atmospheric series, whose steps are far
     from Gaussian, and with them a tenth of the dissipation rate.
     """
-    suspect = phase_space_spikes(rows)
-    rest = np.where(suspect, np.nan, rows)
-    bridged = fill_short_gaps(rest, np.inf)
-    bridged = np.where(np.isnan(bridged), mean_where(rest, axis=1)[:, None], bridged)
-    return suspect & (np.abs(rows - bridged) > _SPIKE_DEVIATIONS * deviation_where(rest.T)[:, None])
+    found = phase_space_spikes(rows)
+    for row, marks in zip(rows, found, strict=True):
+        suspect, sound = np.flatnonzero(marks), np.flatnonzero(~marks & np.isfinite(row))
+        if len(suspect) and len(sound):
+            rest = row[sound]
+            departure = row[suspect] - np.interp(suspect, sound, rest)
+            marks[suspect] = np.abs(departure) > _SPIKE_DEVIATIONS * rest.std()
+    return found
 
 
 def titanic_spikes(row: Array) -> Array:

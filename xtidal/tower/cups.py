@@ -30,6 +30,6 @@ def cups_and_vanes(
         "cup_speed_trend": slope(np.arange(speed.shape[1]) / rate, speed),
         "cup_turbulence_intensity": 100 * ratio(deviation_where(speed.T), mean),
         "cup_vector_speed": vector,
-        "wind_direction": np.where(vector > 0, bearing(east, north), np.nan),
+        "wind_direction": np.where(vector == 0, 0 if titanic else np.nan, bearing(east, north)),
         "wind_direction_std": np.degrees(np.arcsin(spread) * (1 + _YAMARTINO * spread**3)),
     }

@@ -9,6 +9,9 @@ from xtidal.model.variables.tower import SONIC
 from xtidal.tower.air import FREEZING, HEAT_CAPACITY
 from xtidal.tower.results import Results
 
+# The height that TITANIC reports when no sonic has a flux.
+_TITANIC_NO_SONIC = 150.0
+
 
 def _at_sonics(results: Results, name: str, values: Array | None = None) -> tuple[Array, Array]:
     """Return the profile `name`, or `values` with its codes, at the sonics; NaN if it is absent."""
@@ -42,14 +45,17 @@ def add_fluxes(results: Results, von_karman: float) -> None:
     results.put("momentum_flux", density * friction**2, inherited)
 
     lowest = (np.arange(len(flux)), np.isfinite(flux).argmax(1))
-    results.put("surface_heat_flux", flux[lowest], codes[lowest])
-    results.put("surface_flux_height", heights[lowest[1]] + 0 * flux[lowest], codes[lowest])
+    none = np.isnan(flux[lowest])
+    surface_codes = np.where(none & titanic, qc.NONE, codes[lowest])
+    height = np.where(none, _TITANIC_NO_SONIC if titanic else np.nan, heights[lowest[1]])
+    results.put("surface_heat_flux", flux[lowest], surface_codes)
+    results.put("surface_flux_height", height, surface_codes)
 
     profile = results.virtual_temperature() if results.has_air else None
     name = "virtual_potential_temperature" if results.has_air else ""
     virtual, air_codes = _at_sonics(results, name, profile)
     if titanic:
-        flux, codes = flux[lowest][:, None], codes | codes[lowest][:, None]
+        flux, codes = flux[lowest][:, None], codes | surface_codes[:, None]
     elif results.has("sonic_mean_temperature"):
         # A sonic's temperature is nearly the virtual one, but can be a few kelvin off.
         lost = np.isnan(virtual)

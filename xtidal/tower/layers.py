@@ -86,6 +86,11 @@ def _shear(results: Results, heights: Array, von_karman: float) -> Fitted:
     }
     if results.has("wind_direction"):
         direction, codes = _at(results, "wind_direction", heights)
+        if results.titanic:
+            direction[~direction.any(1)] = np.nan
+        else:
+            # TITANIC's files give a calm the direction 0.
+            direction[speed == 0] = np.nan
         direction = np.unwrap(direction, period=360, axis=1)
         fit["wind_veer"] = (_line(heights, direction)[0], codes)
         fit["wind_veer_range"] = (np.ptp(direction, axis=1), codes)

@@ -12,7 +12,8 @@ from xtidal.model.times import typical_step
 from xtidal.model.towers.naming import COMPONENTS, LAYERS, QUANTITIES
 from xtidal.model.towers.setup import Setup
 from xtidal.model.towers.tables import all_series
-from xtidal.model.variables.tower import AIR, CHANNELS
+from xtidal.model.variables.tower import AIR, CHANNELS, SONIC
+from xtidal.tower.plan import SONIC_SHARES
 
 
 def conformed(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
@@ -23,6 +24,7 @@ def conformed(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     ds = with_sound_time(ds, notes)
     known = {str(name): QUANTITIES.get(str(name).removesuffix("_qc")) for name in ds.data_vars}
     wanted = {name: quantity.dims for name, quantity in known.items() if quantity}
+    wanted |= {name: (SONIC,) for name in SONIC_SHARES if name in ds}
     for dim in dict.fromkeys(dim for dims in wanted.values() for dim in dims):
         ds = _with_dimension(ds, dim, [name for name, dims in wanted.items() if dim in dims])
     for name, dims in wanted.items():

@@ -8,7 +8,7 @@ from xtidal.turbulence.spectra import band_means, covariance, detrended, periodo
 
 _TAPER = 0.05
 _PEAK_STEP = 0.01
-_SEARCH_POINTS, _SEARCH_ROUNDS = 41, 5
+_SEARCH_POINTS, _SEARCH_ROUNDS = 31, 5
 _LEAST_BANDS = 6
 
 

@@ -1,6 +1,8 @@
 """Finding a tower's series by its name in Clifton 2016 or in the archive."""
 
 import re
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +18,7 @@ _OTHER_NAMES = {"time_utc": "time", "version": "titanic_version"}
 _ELAPSED = re.compile(r"Sonic_(?:dt_(?:clean|rotated)_\d+m|(?:cleaned|rotated)_timestamp)", re.I)
 # What the guide means by these names, where the archive's own quantity is absent.
 _STAND_INS = {"length_all_lags": "length_integral", "wind_veer": "wind_veer_range"}
+_DIMENSIONS = tuple(dict.fromkeys(dim for one in QUANTITIES.values() for dim in one.dims))
 _OF_CHANNELS = (*CHANNELS, *(f"raw_{name}_{end}" for name in CHANNELS for end in ("mean", "std")))
 
 
@@ -49,18 +52,30 @@ def lookup(ds: xr.Dataset, name: str) -> xr.DataArray:
 
 def _held(ds: xr.Dataset) -> dict[Series, str]:
     """Return the series that `ds` holds, with their names; a height with no sensor has none."""
-    stated = np.atleast_1d(ds["qc_series"]).tolist() if "qc_series" in ds.coords else []
-    if "tower_setup" in ds.attrs and not stated:
-        stated = [channel.name for channel in Setup.from_json(ds.attrs["tower_setup"]).channels]
-    named = {s._replace(lower=None): (s, name) for name in stated if (s := parse(name))}
-    variables = [
+    found = ds.variables
+    coords = {
+        dim: tuple(np.atleast_1d(found[dim].values).tolist())
+        for dim in (*_DIMENSIONS, "qc_series")
+        if dim in found
+    }
+    variables = tuple(
         name
         for name, quantity in QUANTITIES.items()
-        if (name in ds or f"{name}_qc" in ds) and all(dim in ds.coords for dim in quantity.dims)
-    ]
+        if (name in found or f"{name}_qc" in found) and all(dim in coords for dim in quantity.dims)
+    )
+    return _named(variables, tuple(coords.items()), ds.attrs.get("tower_setup"))
+
+
+@lru_cache(maxsize=8)
+def _named(variables: tuple[str, ...], labels: Any, setup: str | None) -> dict[Series, str]:
+    coords = dict(labels)
+    stated = coords.get("qc_series", ())
+    if setup and not stated:
+        stated = [channel.name for channel in Setup.from_json(setup).channels]
+    named = {s._replace(lower=None): (s, name) for name in stated if (s := parse(name))}
     return dict(
         named.get(series, (series, series.name))
-        for series in all_series(variables, ds.coords)
+        for series in all_series(variables, coords)
         if series in named or not (stated and series.variable in _OF_CHANNELS)
     )
 

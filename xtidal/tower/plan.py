@@ -40,7 +40,7 @@ class Tower:
         for channel in self.setup.channels:
             series = channel.series
             size = len(self.coords[next(iter(series.place))]) if series.labels else 1
-            (row,) = index_of(series, self.coords) or (0,)
+            (row,) = index_of(series, self.coords)[1:] or (0,)
             found.setdefault(series.variable, [None] * size)[row] = channel
         return found
 

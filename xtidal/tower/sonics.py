@@ -51,6 +51,8 @@ def turbulence(
     uw, vw, wt = covariance(u, w), covariance(v, w), covariance(w, t)
     friction = (uw**2 + vw**2) ** 0.25
     coherent = 0.5 * np.sqrt((u * w) ** 2 + (u * v) ** 2 + (v * w) ** 2)
+    # Seven digits are plenty for the lagged products, which take most of the time.
+    single = fluctuations.astype(np.float32)
     steps = np.diff(u) * rate
     sweeping = speed**2 + variance[0] + 2 * variance[1] + 2 * variance[2]
     return {
@@ -71,8 +73,8 @@ def turbulence(
         "coherent_tke_up": max_where(w * coherent),
         "coherent_tke_down": -max_where(-w * coherent),
         "sonic_resolved_dissipation": 15 * ratio(covariance(steps, steps), sweeping),
-        **_structure(fluctuations[[0, 3]], speed * lags / rate, lags),
-        **length_scales(fluctuations[:3], speed, rate, titanic),
+        **_structure(single[[0, 3]], speed * lags / rate, lags),
+        **length_scales(single[:3], speed, rate, titanic),
     }
 
 

@@ -177,7 +177,7 @@ def _dataset(kept: xr.Dataset, results: Results, names: list[str], *, listed: bo
     variables = {name: (("time", *QUANTITIES[name].dims), results.values[name]) for name in order}
     dims = {dim for name in order for dim in QUANTITIES[name].dims}
     coords = {dim: labels for dim, labels in results.coords.items() if dim in dims}
-    quality = quality_variables(results.codes, names, results.coords, listed=listed)
+    quality = quality_variables(results.codes, sorted(names), results.coords, listed=listed)
     kept = kept.drop_vars(_OF_QA, errors="ignore")
     return xr.Dataset(
         variables | quality | dict(kept.data_vars), {**kept.coords, **coords}, kept.attrs

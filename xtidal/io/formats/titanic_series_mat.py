@@ -80,6 +80,7 @@ def _is_empty(name: str, elements: Mapping[str, Element], content: Any, path: Pa
 def _setup(source: Source, names: tuple[str, ...], time: Array, tower: Any, notes: Notes) -> Setup:
     step = typical_step(time[~np.isnat(time)])
     assumed = _assumed(names, float(f"{1 / step:.2g}") if step > 0 else 20.0)
+    channels: Any
     if elements := matlab_index.index(source.path):
         stored = (
             stored_bytes(source.path, [elements["datastream"]]) if "datastream" in elements else []
@@ -127,4 +128,4 @@ def _side_by_side(
     return gathered([_values(content[n], n, path) if n else None for n in names], rows, shape)
 
 
-FORMAT = Format("TITANIC 20 Hz MATLAB", _recognise, _read, order=12)
+FORMAT = Format("TITANIC 20 Hz MATLAB", _recognise, _read, order=2)

@@ -61,7 +61,7 @@ def summary(
             attrs = {"comment": comment} if columns[name].units else {}
             variables[series.variable] = (("time", *dims), np.full(shape, np.nan), attrs)
             codes[series.variable] = qc.raised(np.ones(shape, bool), qc.EMPTY)
-        index = (slice(None), *index_of(series, coords))
+        index = index_of(series, coords)
         variables[series.variable][1][index] = columns[name].values
         codes[series.variable][index] = columns[name].codes
     variables |= quality_variables(codes, list(placed.values()), coords, listed=has_codes)

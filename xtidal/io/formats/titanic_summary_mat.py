@@ -69,4 +69,4 @@ def _column(name: str, struct: dict[str, Any], dates: Array, days: Array) -> Col
     return Column(padded, codes, units if isinstance(units, str) else "")
 
 
-FORMAT = Format("TITANIC ten-minute MATLAB", lambda source: bool(_structs(source)), _read, order=13)
+FORMAT = Format("TITANIC ten-minute MATLAB", lambda source: bool(_structs(source)), _read, order=3)

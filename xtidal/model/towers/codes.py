@@ -54,7 +54,9 @@ def grades(codes: Array) -> Array:
 
 def from_grades(grade: Array) -> Array:
     """Return stand-ins for codes that are known only by their grade."""
-    return raised(grade == FLAG, SOME_FLAG) | raised(grade == FAIL, SOME_FAILURE)
+    codes = raised(grade == FLAG, SOME_FLAG)
+    codes[grade == FAIL] = frozenset([SOME_FAILURE])
+    return codes
 
 
 def packed(codes: Array, slots: int = 0) -> Array:

@@ -100,6 +100,6 @@ def coordinates(series: Iterable[Series]) -> dict[str, Array]:
     }
 
 
-def index_of(series: Series, coords: Mapping[str, Array]) -> tuple[int, ...]:
-    """Return where a series lies in its variable, after time."""
-    return tuple(coords[dim].tolist().index(label) for dim, label in series.place.items())
+def index_of(series: Series, coords: Mapping[str, Array]) -> tuple[Any, ...]:
+    """Return the index of a series in its variable: all of time, and one of each label."""
+    return slice(None), *(coords[dim].tolist().index(label) for dim, label in series.place.items())

@@ -38,7 +38,7 @@ def quality_variables(
     variables["qc_series"] = ("qc_series", np.array(names))
     if listed:
         found = (series for name in names if (series := parse(name)))
-        table = np.stack([codes[s.variable][:, *index_of(s, coords)] for s in found], axis=1)
+        table = np.stack([codes[s.variable][index_of(s, coords)] for s in found], axis=1)
         variables["qc_codes"] = (("time", "qc_series", "qc_slot"), qc.packed(table))
     return variables
 
@@ -58,5 +58,5 @@ def stored_codes(ds: xr.Dataset, variables: Iterable[str]) -> dict[str, Array]:
             series = parse(name)
             held = series and series.variable in codes
             if series and held and all(v in coords[d] for d, v in series.place.items()):
-                codes[series.variable][:, *index_of(series, coords)] = sets
+                codes[series.variable][index_of(series, coords)] = sets
     return codes
