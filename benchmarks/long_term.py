@@ -17,8 +17,9 @@ from xtidal.tides.long_term import long_term
 TURBINE = xtidal.Turbine(diameter=20, hub_height=20, efficiency=0.4, cut_in=0.7, rated_speed=2.5)
 SITES = {"semidiurnal": TidalSite(SEMIDIURNAL), "mixed": TidalSite(MIXED)}
 RECORD_DAYS = 35
-# The sites' ratios are 3 to 9 % and 0.05 to 0.1 radians from equilibrium.
-INFERENCE_UNCERTAINTY = 0.07
+# The sites' ratios are 3 to 15 % and 0.05 to 0.17 radians from equilibrium.
+INFERENCE_UNCERTAINTY = 0.1
+STARTS = 60
 
 _SETUP = """
 import pandas as pd, utide, xarray as xr, xtidal
@@ -115,9 +116,9 @@ def speed(folder: Path, scale: float) -> list[tuple[str, str, str]]:
 
 
 def run(folder: Path, scale: float = 1.0) -> list[tuple[str, str, str]]:
-    return speed(folder, scale) + study(max(round(100 * scale), 2))
+    return speed(folder, scale) + study(max(round(STARTS * scale), 2))
 
 
 if __name__ == "__main__":
-    for row in study(100):
+    for row in study(STARTS):
         print(*row, sep=" | ")

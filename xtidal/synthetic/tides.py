@@ -51,7 +51,7 @@ _LONGITUDES = np.array(
 )  # fmt: skip
 
 # Amplitude in m s-1 and Greenwich phase lag in degrees. The pairs that a month cannot separate are
-# 3 to 9 % and 3 to 6 degrees away from their equilibrium ratios.
+# 3 to 15 % and 3 to 10 degrees away from their equilibrium ratios.
 SEMIDIURNAL = {
     "M2": (2.0, 40), "S2": (0.6, 78), "N2": (0.4, 18), "K2": (0.17, 74), "T2": (0.033, 72),
     "NU2": (0.08, 22), "2N2": (0.05, 12), "MU2": (0.05, 130), "L2": (0.07, 60), "LDA2": (0.02, 50),

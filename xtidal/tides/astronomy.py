@@ -1,6 +1,6 @@
 """The tidal constituents and their waves, from UTide's tables and astronomy (Codiga 2011)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from xtidal.model.errors import require
 # A reference comes before those that depend on it.
 REFERENCES = {
     "K2": "S2", "T2": "S2", "P1": "K1", "N2": "M2", "NU2": "N2", "2N2": "N2", "Q1": "O1",
-    "RHO1": "Q1",
+    "RHO1": "Q1", "LDA2": "L2",
 }  # fmt: skip
 _MAIN = ("M2", "K1", "S2", "O1", "N2", "M4")
 # The share of a full beat between two neighbours that a record must span.
@@ -26,12 +26,12 @@ def _table() -> Any:
     return require("utide", "tides").ut_constants.const
 
 
-def _rows(names: Sequence[str]) -> list[int]:
+def _rows(names: Iterable[str]) -> list[int]:
     index = require("utide", "tides").constit_index_dict
     return [index[name] for name in names]
 
 
-def frequencies(names: Sequence[str]) -> Array:
+def frequencies(names: Iterable[str]) -> Array:
     """Return the constituents' frequencies, in cycles a day."""
     return 24 * _table().freq[_rows(names)]
 

@@ -139,11 +139,13 @@ def _distinct(names: list[str], columns: Array) -> list[str]:
     """Take each wave in turn, unless gaps or aliasing make it look like those before it."""
     columns = columns.astype(float)
     normal = columns.T @ columns / (len(columns) / 2)
+    # Against its own strength, which its nodal factor may halve.
+    least = _LEAST_DISTINCT * normal.diagonal()[1:].reshape(-1, 2).mean(1)
     kept = []
     normal -= np.outer(normal[0], normal[0]) / normal[0, 0]
     for place, name in enumerate(names):
         pair = slice(1 + 2 * place, 3 + 2 * place)
-        if np.linalg.eigvalsh(normal[pair, pair])[0] >= _LEAST_DISTINCT:
+        if np.linalg.eigvalsh(normal[pair, pair])[0] >= least[place]:
             normal -= normal[:, pair] @ np.linalg.solve(normal[pair, pair], normal[pair])
             kept.append(name)
     return kept

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.model.arrays import Array, mean_where
-from xtidal.model.constants import HOURS_PER_YEAR
+from xtidal.model.constants import DAY, HOURS_PER_YEAR
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish
@@ -17,7 +17,7 @@ from xtidal.tides.fitting import Design, variance_explained
 from xtidal.tides.options import LongTermOptions
 from xtidal.tides.rotor_tide import RotorTide, steps_of
 from xtidal.turbine.machine import Turbine, electrical_power, operating_speeds
-from xtidal.turbine.operation import available, bearing_of, ensembles_for
+from xtidal.turbine.operation import REPRESENTATIVE_DAYS, available, bearing_of, ensembles_for
 from xtidal.turbine.site import rotor_flow
 
 _NOTABLE_CORRECTION = 0.1
@@ -54,6 +54,10 @@ def long_term(ds: xr.Dataset, turbine: Turbine, **options: Any) -> xr.Dataset:
     """
     if not isinstance(turbine, Turbine):
         raise XtidalError(f"long_term needs an xtidal.Turbine, not {type(turbine).__name__}.")
+    if "predict_start" in ds.attrs:
+        raise XtidalError(
+            "long_term needs measurements: a prediction would hide their uncertainty."
+        )
     notes = Notes("long_term")
     ds, chosen = record.as_ensembles(ds, LongTermOptions(**options))
     ds = ensembles_for(ds, turbine, notes)
@@ -94,6 +98,11 @@ def _rotor_tide(
             "A long-term yield takes two weeks without long gaps, and a month to be of use."
         )
     record.review(design, options, notes)
+    if (measured := len(days) * ds.attrs["stats_t_ens"] / DAY) < REPRESENTATIVE_DAYS:
+        notes.add(
+            f"{measured:.3g} valid days are less than a lunar month, so the error can be well "
+            "above the item record_length."
+        )
     speed = np.where(available(flow.cubed), np.cbrt(flow.cubed), np.nan)[valid]
     angle = np.radians(flow.direction[valid, None])
     velocity = np.hstack([speed * np.sin(angle), speed * np.cos(angle)])

@@ -86,16 +86,18 @@ def _checked_times(times: Any, notes: Notes) -> Array:
 
 def _evaluate(ds: xr.Dataset, time: Array) -> xr.Dataset:
     names = [str(name) for name in np.atleast_1d(ds["constituent"].values)]
-    cells = ds["mean_east"].size
+    cell, cells = ds["mean_east"].dims, ds["mean_east"].size
 
     def table(name: str) -> Array:
         # The level and the currents may each lack a constituent that the other has.
-        return np.nan_to_num(ds[name].values.reshape(len(names), -1))
+        return np.nan_to_num(
+            ds[name].transpose(..., *cell, missing_dims="ignore").values.reshape(len(names), -1)
+        )
 
     major, minor, heading, phase = map(table, _ELLIPSE)
     means = [np.atleast_1d(ds[name].values) for name in ("mean_east", "mean_north")]
     phasors = list(from_ellipses(major, minor, heading, phase))
-    outputs = dict.fromkeys(_CURRENTS, (("bin",), np.float32))
+    outputs: dict[str, Any] = dict.fromkeys(_CURRENTS, (("bin",), np.float32))
     if "mean_level" in ds:
         means.append(np.atleast_1d(ds["mean_level"].values))
         phasors.append(table("level_amplitude") * np.exp(1j * np.radians(table("level_phase"))))
@@ -109,7 +111,7 @@ def _evaluate(ds: xr.Dataset, time: Array) -> xr.Dataset:
         clock = clock.chunk({"time": _BLOCK_STEPS})
     block = partial(_block, names, float(ds.attrs["nodal_latitude"]), coefficients, axis)
     result = xr.Dataset(map_time_blocks(block, {"time": clock}, outputs, {"bin": cells}))
-    return result if "bin" in ds["mean_east"].dims else result.isel(bin=0)
+    return result if cell else result.isel(bin=0)
 
 
 def _block(

@@ -10,8 +10,8 @@ from xtidal.tides.astronomy import days_since_1970, waves
 from xtidal.tides.fitting import Design, Solution
 from xtidal.turbine.machine import Turbine, electrical_power
 
-# A prime, so that the steps of about 25 minutes lock on to no constituent.
-_STEPS_A_YEAR = 20_011
+# A prime, so that the steps of about 53 minutes lock on to no constituent.
+_STEPS_A_YEAR = 10_007
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The uncertainty budget of a long-term yield. Every item is a standard deviation over the yield."""
+"""The uncertainty budget of a long-term yield. Each item is a relative standard deviation."""
 
 from statistics import NormalDist
 

@@ -120,7 +120,7 @@ class Turbine(Options):
             power < _METER_NOISE * power.max()
         )
         names = ("diameter", "width", "hub_height", "reference")
-        given = {name: curve.attrs.get(f"power_curve_{name}") for name in names}
+        given: dict[str, Any] = {name: curve.attrs.get(f"power_curve_{name}") for name in names}
         given["diameter"] = given["diameter"] or curve.attrs["power_curve_height"]
         if "tip_clearance" in changes:
             del given["hub_height"]

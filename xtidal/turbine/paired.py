@@ -19,7 +19,7 @@ from xtidal.qa.options import QaOptions
 from xtidal.qa.screening import assure
 from xtidal.resource.ensembles import gather, series_to_average
 from xtidal.resource.options import StatOptions
-from xtidal.resource.statistics import from_means
+from xtidal.resource.statistics import describe
 
 MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0}
 _SPELLED_OUT = {"watt": "W", "w": "W", "kilowatt": "kW", "kw": "kW", "megawatt": "MW"}
@@ -65,13 +65,15 @@ def pair(
     means = windows.means(series_to_average(ds) | extra)
     covered = _covered(windows, means["present"], ds["time"].values)
     # Cells that are often missing, near the surface, still count whenever they are there.
-    options = StatOptions(ref=reference, flood_heading=flood_heading, nan_max=1)
-    weighted = from_means(
-        ds, windows, _scaled(means, np.cbrt(means["cubed"])), options, Notes("stats")
+    options = StatOptions(
+        t_ens=windows.length, ref=reference, flood_heading=flood_heading, nan_max=1
     )
+    weighted = describe(_as_record(ds, windows, _scaled(means, np.cbrt(means["cubed"]))), options)
     plain = gather(ds, windows, _scaled(means, means["speed"]), options, Notes("stats")).velocity
     averaged = np.where(covered, _mean_power(power, windows), np.nan)
-    averaged = averaged[np.searchsorted(windows.start, weighted["time"].values)]
+    averaged = averaged[np.searchsorted(windows.start, weighted["time"].values[0]) :][
+        : weighted.sizes["time"]
+    ]
     mean_speed = np.hypot(plain["east"], plain["north"])
     _check_clocks(mean_where(mean_speed, axis=1), averaged, windows.length, notes)
     return Paired(weighted, mean_speed, averaged)
@@ -110,6 +112,8 @@ def _common_windows(time: Array, power_time: Array, wanted: float, notes: Notes)
     windows = Windows.for_averaging(time, wanted if abs(length / wanted - 1) < 0.02 else length)
     if abs(windows.length / wanted - 1) > 0.02:
         notes.add(f"Windows are {windows.length:g} s, not {wanted:g} s, to fit the records' steps.")
+    if windows.full_size * typical_step(time) < windows.length / 2:
+        notes.add("The flow is measured in bursts but the power throughout, which blurs the curve.")
     for name, stamps in (("flow", time), ("power", power_time)):
         if (step := typical_step(stamps)) > _COARSE * windows.length:
             late = ((stamps - windows.start[0]) / SECOND + step / 2) % step - step / 2
@@ -125,6 +129,13 @@ def _scaled(means: dict[str, Array], speed: Array) -> dict[str, Array]:
     """Return the means, with this speed in the mean direction."""
     angle = np.arctan2(means["east"], means["north"])
     return means | {"east": speed * np.sin(angle), "north": speed * np.cos(angle)}
+
+
+def _as_record(ds: xr.Dataset, windows: Windows, means: dict[str, Array]) -> xr.Dataset:
+    """Return a screened record with one sample for each window."""
+    series = {name: (values.dims, means[name]) for name, values in series_to_average(ds).items()}
+    fixed = {name: v for name, v in ds["east"].coords.variables.items() if "time" not in v.dims}
+    return xr.Dataset(series, fixed | {"time": windows.start}, ds.attrs | {"xtidal_product": "qa"})
 
 
 def _covered(windows: Windows, valid_share: Array, time: Array) -> Array:
@@ -155,8 +166,10 @@ def _check_clocks(speed: Array, power: Array, step: float, notes: Notes) -> None
     x, y = (values - mean_where(values, both) for values in (speed[:, None], shifted))
     spread = np.sqrt(mean_where(x * x, both) * mean_where(y * y, both))
     correlation = np.nan_to_num(ratio(mean_where(x * y, both), spread))
-    if correlation.max() > correlation[lags == 0][0] + _BETTER_CORRELATION:
+    # Tides repeat, so of the shifts that do about as well as any, the least is the likeliest.
+    best = min(lags[correlation > correlation.max() - _BETTER_CORRELATION], key=abs)
+    if best:
         notes.add(
-            f"The power follows the flow better with its stamps moved by "
-            f"{-lags[correlation.argmax()] * step / HOUR:+.2f} h. Check both clocks and time zones."
+            "The power follows the flow better with its stamps moved by "
+            f"{-best * step / HOUR:+.2f} h. Check both clocks and time zones."
         )
