@@ -41,6 +41,8 @@ def edited(ensemble, offset, layout, *values):
         ("RDI_7f79.000", 60, "beam", "up", 20),
         ("pyadps_demo.000", 3168, "earth", "up", 20),
         ("sentinelv_b5.pd0", 50, "beam", "up", 25),
+        ("vmdas02_os.ENR", 690, "beam", "down", 30),
+        ("winriver01.PD0", 262, "ship", "down", 20),
     ],
 )
 def test_real_files_open_whole(data, name, count, axes, facing, angle):
@@ -129,3 +131,94 @@ def test_the_ensembles_in_the_water_decide_the_facing(tmp_path, ensembles):
     ds = opened(tmp_path, on_deck[:15] + ensembles[15:])
     assert ds.attrs["orientation"] == "up"
     assert ds["overturned"].values.tolist() == [1] * 15 + [0] * 5
+
+
+def test_a_sentinel_v_has_a_vertical_beam_and_a_calibration(data, tmp_path):
+    path = data / "raw/sentinelv_b5.pd0"
+    slanted, vertical = (xtidal.open(path, stream=name) for name in ("profile", "vertical_beam"))
+    assert vertical["beam_velocity"].shape == (50, 84, 1)
+    assert (vertical["time"].values - slanted["time"].values == np.timedelta64(250, "ms")).all()
+    # Both see the surface, 48 m up.
+    for ds in (slanted, vertical):
+        echo = ds["echo_intensity"].mean(["time", "beam"]).compute()[20:]
+        assert float(echo["range"][echo.argmax("bin")]) == pytest.approx(48, abs=1.5)
+    assert slanted["beam_matrix"].values[0, :2].tolist() == [1.1525, -1.1569]
+    first = path.read_bytes()[:2206]
+    with pytest.warns(xtidal.XtidalWarning, match="calibration is missing"):
+        nominal = opened(tmp_path, [edited(first, first.index(b"\x00\x32\x05\x2d"), "<H", 0x9999)])
+    assert nominal["beam_matrix"][0, 0] == pytest.approx(1.1831, abs=1e-4)
+
+
+def test_real_gps_follows_the_bottom_track(data):
+    ds = xtidal.open(data / "raw/winriver01.PD0").tidal.to_earth().compute()
+    ds = ds.isel(time=ds["latitude"].notnull().values)
+    east = np.diff(ds["longitude"]) * 111_320 * np.cos(np.radians(44.92))
+    by_gps = np.hypot(east, np.diff(ds["latitude"]) * 111_130).sum()
+    steps = np.diff(ds["time"].values) / np.timedelta64(1, "s")
+    by_bottom = (np.hypot(ds["bottom_east"], ds["bottom_north"])[1:] * steps).sum()
+    assert ds.sizes["time"] == 254
+    assert by_gps == pytest.approx(float(by_bottom), rel=0.03)
+
+
+def with_blocks(ensemble, *blocks):
+    count = ensemble[5]
+    offsets = [at + 2 * len(blocks) for at in struct.unpack_from(f"<{count}H", ensemble, 6)]
+    body = ensemble[6 + 2 * count : -4]
+    for block in blocks:
+        offsets.append(offsets[0] + len(body))
+        body += block
+    header = struct.pack(
+        f"<2sHxB{len(offsets)}H", b"\x7f\x7f", offsets[0] + len(body) + 2, len(offsets), *offsets
+    )
+    return edited(header + body + bytes(4), 0, "B", 0x7F)
+
+
+def wrapped(kind, content, age=0.0):
+    return struct.pack("<HHHd", 0x2022, kind, len(content), age) + content
+
+
+def packed(name_bytes):
+    position = struct.pack("<10xdcdcB", 33.51, b"S", 151.25, b"E", 2)
+    track = struct.pack("<fc5xfc5xc", 30, b"T", 3.8877, b"N", b"D")
+    kind = 100 if name_bytes == 10 else 104
+    return [wrapped(kind + n, bytes(name_bytes) + part) for n, part in enumerate((position, track))]
+
+
+def vmdas(valid):
+    block, position = bytearray(92), [round(d / 180 * 2**31) for d in (-33.51, 151.25)]
+    struct.pack_into("<H12x2i4x2ihH8xH", block, 0, 0x2000, *position * 2, 2000, 65536 // 12, valid)
+    return [bytes(block)]
+
+
+GGA = b"$GPGGA,120953.00,3330.6000,S,15115.0000,E,2,7,1.3,9.3,M,-28.1,M,4.0,0133*5B\r\n"
+VTG = b"$GPVTG,30.0,T,,M,3.8877,N,7.2,K,D*3A\r\n"
+NO_FIX = [b"$GPGGA,120953.00,3330.6000,S,15115.0000,E,0,,,,M,,M,,*5B", b"$GPVTG,,T,,M,,N,,K,N*2C"]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"),
+    [
+        (packed(7), []),
+        (packed(10), [wrapped(100, b"short")]),
+        (
+            [wrapped(204, GGA), wrapped(205, VTG)],
+            [wrapped(204, NO_FIX[0]), wrapped(205, NO_FIX[1])],
+        ),
+        ([b"\x01\x21.." + GGA, b"\x02\x21.." + VTG], [b"\x01\x21..$GPGGA,\xff"]),
+        (vmdas(0x17), vmdas(0x01)),
+    ],
+    ids=["packed", "older packed", "wrapped text", "WinRiver text", "VmDas"],
+)
+def test_each_form_of_gps(tmp_path, ensembles, good, bad):
+    parts = [with_blocks(one, *(bad if n == 1 else good)) for n, one in enumerate(ensembles[:3])]
+    ds = opened(tmp_path, parts)
+    true = {"latitude": -33.51, "longitude": 151.25, "gps_east": 1, "gps_north": np.sqrt(3)}
+    for name, value in true.items():
+        np.testing.assert_allclose(ds[name], [value, np.nan, value], atol=1e-4)
+
+
+def test_fixes_are_interpolated_to_the_ensembles_across_the_date_line(tmp_path, ensembles):
+    early = wrapped(204, GGA.replace(b"15115.0000,E", b"17959.4000,E"), age=1)
+    late = wrapped(204, GGA.replace(b"15115.0000,E", b"17958.2000,W"), age=-3)
+    ds = opened(tmp_path, [with_blocks(ensembles[0], early, late), ensembles[1]])
+    assert abs(ds["longitude"][0]) == pytest.approx(180)

@@ -178,6 +178,11 @@ def _rotation(ds: xr.Dataset, axes: str, declination: float, notes: Notes) -> _R
         raise XtidalError("Rotating needs all the beams; some were cut from this Dataset.")
     if ds.attrs.get("heading_source") == "setting" and not measured:
         notes.add("The heading is a fixed setting, not a compass reading: check the directions.")
+    if ds.attrs.get("probe_mounting") == "cable":
+        notes.add(
+            "The probe is on a cable, and was taken to be aligned with the canister's sensors. If "
+            "it was not, assign its own heading, pitch and roll, or orientation_matrix."
+        )
     alignment = float(ds.attrs.get("heading_alignment", 0))
     if alignment and axes != "ship":
         notes.add(f"The instrument's heading alignment, {alignment:g} degrees, was added.")

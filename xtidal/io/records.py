@@ -18,6 +18,7 @@ _MAX_MAPPED_BYTES = 1 << 25
 # An index of more runs is sent to a worker once, not with every task.
 _MAX_INLINE_RUNS = 100
 _PIECE = 1 << 18
+_CACHED_BYTES = 1 << 17
 
 
 def mapped(path: Path, start: int, stop: int) -> Array:
@@ -47,6 +48,16 @@ def values_at(data: Array, starts: Array, dtype: Any) -> Array:
     """Return the value, which may be a structure, that begins at each start."""
     dtype = np.dtype(dtype)
     return rows(data, starts, dtype.itemsize).view(dtype)[:, 0]
+
+
+def unpadded(table: Array, lengths: Array) -> Array:
+    """Return the first `lengths` values of each row, one row after the other."""
+    width, flat = table.shape[1], table.reshape(-1)
+    if (lengths[1:-1] == width).all() and len(lengths) > 1:
+        # Moving up the first row spares a copy of all the others.
+        flat[width - lengths[0] : width] = table[0, : lengths[0]].copy()
+        return flat[width - lengths[0] : len(flat) - width + lengths[-1]]
+    return flat[(np.arange(width) < lengths[:, None]).ravel()]
 
 
 def structure(**fields: tuple[int, Any]) -> np.dtype[Any]:
@@ -124,15 +135,20 @@ class Records:
         stop = self.count if stop is None else stop
         if stop <= start:
             return self.offset[:0], self.layout[:0]
+        offset, stride, layout, lengths = self.runs(start, stop)
+        offsets = np.repeat(stride, lengths)
+        offsets *= np.arange(stop - start)
+        offsets += np.repeat(offset - (np.cumsum(lengths) - lengths) * stride, lengths)
+        return offsets, np.repeat(layout, lengths)
+
+    def runs(self, start: int, stop: int) -> tuple[Array, Array, Array, Array]:
+        """Return the offset, stride, layout and length of the runs, cut to these records."""
         low, high = np.searchsorted(self.first, [start, stop - 1], side="right")
         first, offset, stride, layout = (
             values[low - 1 : high] for values in (self.first, self.offset, self.stride, self.layout)
         )
-        lengths = np.diff(np.maximum(first, start), append=stop)
-        offsets = np.repeat(stride, lengths)
-        offsets *= np.arange(start, stop)
-        offsets += np.repeat(offset - first * stride, lengths)
-        return offsets, np.repeat(layout, lengths)
+        begins = np.maximum(first, start)
+        return offset + (begins - first) * stride, stride, layout, np.diff(begins, append=stop)
 
     def before(self, offsets: Array) -> Array:
         """Return how many records, which must be in the file's order, start before each offset."""
@@ -143,6 +159,11 @@ class Records:
     def read(self, field: "Field", position: int) -> Array:
         """Return one field of all records, at once."""
         return Column(self, field, np.array([position]))[(slice(None),)]
+
+    @cached_property
+    def size(self) -> int:
+        """The length of the file."""
+        return self.path.stat().st_size if self.path.exists() else 0
 
     @cached_property
     def token(self) -> str:
@@ -159,7 +180,7 @@ class Field:
     """One quantity in a record: how it is stored, and how it becomes physical.
 
     With a `scale`, the result is float32, ``stored * scale``, and NaN where `missing` was stored.
-    `pick` takes one place of the last axis. With `beams_first`, what is stored (beam, cell)
+    `pick` takes one beam or component. With `beams_first`, what is stored (beam, cell)
     comes as (cell, beam). `decode`, a picklable function of the stored
     (record, ...) array, overrides the scaling.
     """
@@ -180,28 +201,43 @@ class Field:
     def physical(self, raw: Array) -> Array:
         """Decode (record, byte) into a new array."""
         stored = raw.view(self.dtype).reshape(len(raw), *self.shape)
-        if self.beams_first:
-            stored = _beams_last(stored)
         if self.pick is not None:
-            stored = stored[..., self.pick]
+            stored = stored[:, self.pick] if self.beams_first else stored[..., self.pick]
+        interleave = self.beams_first and self.pick is None
         if self.decode is not None:
-            return np.array(self.decode(stored))
-        if self.scale is None:
-            return np.ascontiguousarray(stored) if self.beams_first else stored.copy()
+            like = self.decode(stored[:0])
+        else:
+            like = (stored[:0].swapaxes(1, 2) if interleave else stored[:0]).astype(
+                self.dtype if self.scale is None else np.float32
+            )
+        result = np.empty((len(raw), *like.shape[1:]), like.dtype)
+        step = max(_CACHED_BYTES // max(self.nbytes, 1), 1)
         with np.errstate(invalid="ignore", over="ignore"):
-            values = np.multiply(stored, np.float32(self.scale), dtype=np.float32)
-        if self.missing is not None:
-            np.putmask(values, stored == self.missing, np.nan)
-        return values
+            for start in range(0, len(raw), step):
+                piece, values = stored[start : start + step], result[start : start + step]
+                if self.decode is not None:
+                    values[...] = self.decode(piece)
+                else:
+                    self._scaled(_beams_last(piece) if interleave else piece, values)
+        return result
+
+    def _scaled(self, stored: Array, values: Array) -> None:
+        values[...] = stored
+        if self.scale is not None:
+            # Each format's mark for a missing value is the least that can be stored.
+            if self.missing is not None and values.min(initial=0) == self.missing:
+                np.copyto(values, np.nan, where=values == self.missing)
+            values *= np.float32(self.scale)
 
 
 def _beams_last(stored: Array) -> Array:
     # A copy for each beam has long inner loops, which a transposed copy has not.
     records, beams, cells = stored.shape
-    result = np.empty((records, cells, beams), stored.dtype)
+    by_beam = np.ascontiguousarray(stored.swapaxes(0, 1)).reshape(beams, -1)
+    result = np.empty((records * cells, beams), stored.dtype)
     for beam in range(beams):
-        result[..., beam] = stored[:, beam]
-    return result
+        result[:, beam] = by_beam[beam]
+    return result.reshape(records, cells, beams)
 
 
 @dataclass(frozen=True)
@@ -241,13 +277,35 @@ class Column:
         if isinstance(first, slice):
             start, stop, step = first.indices(self.records.count)
             if step == 1:
-                return self._values(*self.records.span(start, stop))[:, *others]
+                return self._span(start, stop)[:, *others]
             return self._rows(np.arange(start, stop, step))[:, *others]
         if first is None:
             return self[tuple(others)][None]
         if np.ndim(first):
             return self._rows(np.asarray(first) % self.records.count)[:, *others]
         return self._rows(np.array([first % self.records.count]))[0, *others]
+
+    def _span(self, start: int, stop: int) -> Array:
+        """Read consecutive records, if possible a run at a time, with no offset for each."""
+        if stop <= start:
+            return self._empty
+        offset, stride, layout, lengths = self.records.runs(start, stop)
+        position = self.position[layout if len(self.position) > 1 else 0 * layout]
+        longest, step = int(lengths.max()), int(stride[lengths.argmax()])
+        starts = offset + position
+        low, high = int(starts.min()), int(starts.max()) + (longest - 1) * step + self.field.nbytes
+        if high - low > _MAX_MAPPED_BYTES and stop - start > 1:
+            middle = (start + stop) // 2
+            return np.concatenate([self._span(start, middle), self._span(middle, stop)])
+        alike = step > 0 and position.min() >= 0 and (stride[lengths > 1] == step).all()
+        if not alike or longest * len(lengths) > 2 * (stop - start) or high > self.records.size:
+            return self._values(*self.records.span(start, stop))
+        data, width = mapped(self.records.path, low, high), self.field.nbytes
+        if len(starts) == 1:
+            return self.field.physical(np.ndarray((longest, width), "u1", data.data, 0, (step, 1)))
+        shape = (int(starts.max()) - low + 1, longest)
+        table = np.ndarray(shape, f"V{width}", data.data, 0, (1, step))[starts - low]
+        return self.field.physical(unpadded(table, lengths).view(np.uint8).reshape(-1, width))
 
     def _rows(self, numbers: Array) -> Array:
         return self._values(*self.records.locate(numbers))
@@ -299,4 +357,4 @@ def lazy(column: Any, chunk: int) -> Any:
 
 def token(*parts: Any) -> str:
     """Return a name that depends on the content of `parts` alone."""
-    return hashlib.sha256(pickle.dumps(parts)).hexdigest()[:32]
+    return hashlib.sha1(pickle.dumps(parts), usedforsecurity=False).hexdigest()[:32]

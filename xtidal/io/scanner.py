@@ -16,6 +16,7 @@ from xtidal.model.errors import Notes, XtidalError
 _BLOCK_BYTES = 1 << 23
 _PIECE_BYTES = 1 << 18
 _MAX_THREADS = 4
+_PROBES = 8
 # Kinds of record, of which several make one stream and some none.
 _MAX_GROUPS = 4 * MAX_STREAMS
 
@@ -126,7 +127,7 @@ def word_sums(data: Array, starts: Array, stops: Array) -> Array:
     return sums
 
 
-def sound_records(data: Array, framing: Framing, limit: int) -> tuple[Array, Array]:
+def _sound_records(data: Array, framing: Framing, limit: int) -> tuple[Array, Array]:
     """Return the start and length of each sound record that starts in ``data[:limit]``."""
     limit = min(limit, len(data) - framing.header_bytes + 1)
     starts, lengths = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
@@ -157,6 +158,20 @@ def _sync_positions(data: Array, patterns: tuple[bytes, ...], limit: int) -> Ite
             batch = []
 
 
+def holds_records(path: Path, framing: Framing, in_a_row: bool = False) -> bool:
+    """Say whether there is a sound record, or two `in_a_row`, at any of some places in a file."""
+    size = path.stat().st_size
+    last = max(size - 2 * _PIECE_BYTES, 0)
+    for begin in (
+        np.linspace(0, last, min(-(-last // _PIECE_BYTES) + 1, _PROBES)).astype(int).tolist()
+    ):
+        data = mapped(path, begin, min(begin + 2 * _PIECE_BYTES, size))
+        starts, lengths = _sound_records(data, framing, len(data))
+        if np.isin(starts + lengths, starts).any() if in_a_row else len(starts):
+            return True
+    return False
+
+
 def scan(path: Path, framing: Framing) -> Scan:
     """Index a file. A false start costs nothing: every position is judged by its own checksum."""
     size = path.stat().st_size
@@ -181,7 +196,7 @@ def scan(path: Path, framing: Framing) -> Scan:
 def _blocks(path: Path, framing: Framing, size: int) -> Iterator[Columns]:
     def scan_block(begin: int) -> Columns:
         data = mapped(path, begin, min(begin + _BLOCK_BYTES + framing.max_bytes, size))
-        starts, lengths = sound_records(data, framing, _BLOCK_BYTES)
+        starts, lengths = _sound_records(data, framing, _BLOCK_BYTES)
         # Copies, so that no view keeps the block mapped.
         columns = {k: v.copy() for k, v in framing.summarise(data, starts, lengths).items()}
         return columns | {"_offset": starts + begin, "_end": starts + lengths + begin}

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from xtidal.io.detect import Source
 from xtidal.io.limits import MAX_STREAMS
 from xtidal.io.records import Records
-from xtidal.io.scanner import Group, Scan, check_limit
+from xtidal.io.scanner import Framing, Group, Scan, check_limit, holds_records
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes
 from xtidal.model.times import duration, increasing, typical_step
@@ -15,8 +16,17 @@ from xtidal.model.times import duration, increasing, typical_step
 PROFILE = ("time", "bin", "beam")
 GAUGE = {"standard_name": "sea_water_pressure_due_to_sea_water"}
 IN_WATER_DBAR = 1.0
+# Checksums tell a raw file for certain, so it is tried first, though junk or text may lead it.
+RAW_ORDER = 1
 # The first of these that a file holds is its main stream.
 _KINDS = ("profile", "point", "burst", "average", "vertical_beam", "bottom_track")
+
+
+def recognised(source: Source, framing: Framing, in_a_row: bool = False) -> bool:
+    """Say whether a file that is no container of another kind holds records of this framing."""
+    if source.is_matlab or source.is_netcdf or source.head.startswith(b"PK\x03\x04"):
+        return False
+    return holds_records(source.path, framing, in_a_row)
 
 
 def in_time_order(group: Group, notes: Notes, kind: str = "") -> Group:

@@ -187,6 +187,7 @@ def _put_leader(content: Array, seconds: Array, site: Site, head: Signature) -> 
         (46, "<i2", 16384 * head._attitude(0)[None, 2]),
         (58, "i1", -3),
         (68, "<u4", orientation << 25 | 2),
+        (72, "<u4", np.floor(seconds / head.interval + 0.25) + 1),
     ]
     for field in fields:
         nortek.put(content, *field)

@@ -9,8 +9,8 @@ from xtidal.io.formats.nortek_index import FRAMING, set_ups
 from xtidal.io.formats.nortek_profiler import profiler_streams
 from xtidal.io.formats.nortek_vector import vector_stream
 from xtidal.io.records import Records
-from xtidal.io.scanner import Scan, scan, sound_records
-from xtidal.io.streams import named
+from xtidal.io.scanner import Scan, scan
+from xtidal.io.streams import RAW_ORDER, named, recognised
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 
@@ -18,10 +18,8 @@ _DATA = (layout.SAMPLE, layout.SYSTEM, layout.BURST, layout.MOTION, *layout.VELO
 
 
 def _recognise(source: Source) -> bool:
-    head = np.frombuffer(source.head, np.uint8)
-    starts, lengths = sound_records(head, FRAMING, len(head))
     # One record can pass its short checksum by chance, but not two that meet.
-    return bool(np.isin(starts + lengths, starts).any())
+    return recognised(source, FRAMING, in_a_row=True)
 
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
@@ -54,4 +52,4 @@ def _records_within(found: Scan, begins: Array, chosen: Array) -> dict[int, Reco
     return {kind: records for kind, records in kinds.items() if records.count}
 
 
-FORMAT = Format("Nortek Vector, AWAC, Aquadopp or Continental", _recognise, _read, order=91)
+FORMAT = Format("Nortek Vector, AWAC, Aquadopp or Continental", _recognise, _read, order=RAW_ORDER)

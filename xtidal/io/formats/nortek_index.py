@@ -7,7 +7,7 @@ import numpy as np
 
 from xtidal.io.formats import nortek_layout as layout
 from xtidal.io.limits import MAX_STREAMS
-from xtidal.io.records import Field, values_at
+from xtidal.io.records import Field, rows, values_at
 from xtidal.io.scanner import Columns, Framing, Scan, check_limit, word_sums
 from xtidal.model.arrays import Array
 from xtidal.model.errors import XtidalError
@@ -18,6 +18,8 @@ _SIZE[list(layout.ANY_SIZE)] = _FREE
 _SIZE[list(layout.SIZES | layout.UNSIZED)] = list((layout.SIZES | layout.UNSIZED).values())
 _UNSIZED = np.isin(np.arange(256), list(layout.UNSIZED))
 _SHORTEST = 8
+_COMMON_LENGTHS = (24, 28, 86)
+_PIECE = 1 << 13
 
 
 def _measure(data: Array, starts: Array) -> Array:
@@ -31,9 +33,18 @@ def _measure(data: Array, starts: Array) -> Array:
 
 
 def _verify(data: Array, starts: Array, lengths: Array) -> Array:
-    ends = starts + lengths - 2
-    sums = word_sums(data, starts, ends) + np.uint16(layout.CHECKSUM_SEED)
-    return sums == values_at(data, ends, "<u2")
+    sound, seed = np.empty(len(starts), bool), np.uint16(layout.CHECKSUM_SEED)
+    rest = np.ones(len(starts), bool)
+    # The Vector's short records are so many that it pays to sum them as the rows of a table.
+    for length in _COMMON_LENGTHS:
+        these = np.flatnonzero(lengths == length)
+        rest[these] = False
+        for piece in np.array_split(these, len(these) // _PIECE + 1):
+            words = rows(data, starts[piece], length).view("<u2")
+            sound[piece] = np.einsum("ij->i", words[:, :-1]) + seed == words[:, -1]
+    ends = starts[rest] + lengths[rest] - 2
+    sound[rest] = word_sums(data, starts[rest], ends) + seed == values_at(data, ends, "<u2")
+    return sound
 
 
 def _summarise(data: Array, starts: Array, lengths: Array) -> Columns:
@@ -85,6 +96,8 @@ class SetUp:
             attrs["frequency_khz"] = int(self.head["frequency"])
             compass = self.head["sensors"] & layout.COMPASS
             attrs["heading_source"] = "sensor" if compass else "setting"
+            if self.head["serial"] == b"VCH":
+                attrs["probe_mounting"] = "cable"
         if self.hardware is not None:
             attrs["serial_number"] = _text(self.hardware["serial"])
             attrs["instrument_firmware"] = _text(self.hardware["firmware"])

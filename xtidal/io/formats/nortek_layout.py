@@ -26,7 +26,9 @@ SIZES = {USER: 512, HEAD: 224, HARDWARE: 48, SYSTEM: 28, BURST: 42, POINT: 42, M
 ANY_SIZE = (MOTION, AWAC, AQUADOPP, CONTINENTAL, HIGH_RESOLUTION, PROBE_CHECK, *OTHERS)
 
 HARDWARE_FIELDS = structure(serial=(4, "S8"), firmware=(42, "S4"))
-HEAD_FIELDS = structure(sensors=(4, "<u2"), frequency=(6, "<u2"), matrix=(30, "9<i2"))
+HEAD_FIELDS = structure(
+    sensors=(4, "<u2"), frequency=(6, "<u2"), serial=(10, "S3"), matrix=(30, "9<i2")
+)
 USER_FIELDS = structure(
     blank=(6, "<u2"),
     pings=(14, "<u2"),

@@ -10,7 +10,7 @@ import xarray as xr
 from xtidal.io.formats import nortek_layout as layout
 from xtidal.io.formats.nortek_clock import sample_times
 from xtidal.io.formats.nortek_index import SetUp
-from xtidal.io.records import Column, Field, Records, lazy, lazy_column, token
+from xtidal.io.records import Column, Field, Records, lazy, lazy_column, token, unpadded
 from xtidal.io.streams import GAUGE, IN_WATER_DBAR, usual_state
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
@@ -57,26 +57,44 @@ class _Slow:
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
         if key[0] is None:
             return self[key[1:]][None]
-        wanted = np.arange(*key[0].indices(self.count)) if isinstance(key[0], slice) else key[0]
-        wanted = np.where(np.less(wanted, 0), np.add(wanted, self.count), wanted)
+        if isinstance(key[0], slice):
+            start, stop, step = key[0].indices(self.count)
+            if step == 1 and stop > start:
+                return self._span(start, stop)[:, *key[1:]]
+        wanted = np.arange(start, stop, step) if isinstance(key[0], slice) else np.asarray(key[0])
+        wanted = wanted % self.count
         if not wanted.size:
             return np.empty(0, self.dtype)[:, *key[1:]]
-        low, high = np.searchsorted(self.begins, [wanted.min(), wanted.max()], side="right")
-        near = slice(low - 1, high + 1)
-        values, begins, widths = self.readings[(near,)], self.begins[near], self.widths[near]
-        change = np.diff(values, append=values[-1])
+        values, slope, begins = self._lines(wanted.min(), wanted.max())
+        line = np.searchsorted(begins, wanted, side="right") - 1
+        since = (wanted - begins[line]).astype(np.float32)
+        return self._wrapped(np.asarray(slope[line] * since + values[line]))[..., *key[1:]]
+
+    def _lines(self, first: int, last: int) -> tuple[Array, Array, Array]:
+        """Return the value, slope and first sample of the readings that these samples need."""
+        low, high = np.searchsorted(self.begins, [first, last], side="right")
+        near = slice(low - 1, high)
+        values, widths = self.readings[(slice(low - 1, high + 1),)], self.widths[near]
+        change = np.diff(values, append=values[-1])[: len(widths)]
         if self.circular:
             change = (change + 180) % 360 - 180
         slope = np.where(widths > 0, change / np.maximum(widths, 1), 0).astype(np.float32)
-        if isinstance(key[0], slice) and key[0].step in (None, 1):
-            lengths = np.diff(begins.clip(wanted[0], wanted[-1] + 1), append=wanted[-1] + 1)
-            spread: Any = partial(np.repeat, repeats=lengths)
-        else:
-            spread = partial(np.take, indices=np.searchsorted(begins, wanted, side="right") - 1)
-        result = spread(values) + spread(slope) * (wanted - spread(begins)).astype(np.float32)
-        if self.circular:
-            result = result - 360 * np.floor(result / 360)
-        return result[..., *key[1:]]
+        return values[: len(widths)], slope, self.begins[near]
+
+    def _span(self, start: int, stop: int) -> Array:
+        values, slope, begins = self._lines(start, stop - 1)
+        lengths = np.diff(begins, append=stop)
+        longest = lengths.max()
+        if longest * len(lengths) > 2 * (stop - start) + 1000:
+            return self[(np.arange(start, stop),)]
+        table = np.multiply.outer(slope, np.arange(longest, dtype=np.float32))
+        table += values[:, None]
+        return self._wrapped(unpadded(table, lengths)[start - begins[0] :])
+
+    def _wrapped(self, values: Array) -> Array:
+        if self.circular and (values.min() < 0 or values.max() >= 360):
+            values[(values < 0) | (values >= 360)] %= 360
+        return values
 
 
 def vector_stream(

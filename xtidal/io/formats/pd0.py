@@ -10,8 +10,17 @@ from xtidal.io.formats import pd0_layout as layout
 from xtidal.io.formats.pd0_index import NOT_CURRENTS, Layout, framing, index
 from xtidal.io.formats.pd0_navigation import navigation
 from xtidal.io.records import Column, Field, lazy_column
-from xtidal.io.scanner import Group, sound_records
-from xtidal.io.streams import GAUGE, PROFILE, in_time_order, mark_averages, mark_overturned, named
+from xtidal.io.scanner import Group
+from xtidal.io.streams import (
+    GAUGE,
+    PROFILE,
+    RAW_ORDER,
+    in_time_order,
+    mark_averages,
+    mark_overturned,
+    named,
+    recognised,
+)
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
 from xtidal.model.errors import Notes, XtidalError
@@ -23,8 +32,7 @@ _CALIBRATION = 0.2
 
 
 def _recognise(source: Source) -> bool:
-    head = np.frombuffer(source.head, np.uint8)
-    return len(sound_records(head, framing(), len(head))[0]) > 0
+    return recognised(source, framing())
 
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
@@ -101,7 +109,7 @@ def _streams(ensembles: _Ensembles, notes: Notes) -> dict[str, xr.Dataset]:
     if attrs["recorded_axes"] == "beam":
         common.attrs["beam_positive"] = "towards"
         if "beam_angle" in attrs:
-            common["beam_matrix"] = (("component", "beam"), _matrix(ensembles, attrs["beam_angle"]))
+            common["beam_matrix"] = (("component", "beam"), _matrix(ensembles, attrs, notes))
     streams = {}
     if profiles := _profiles(ensembles, attrs["recorded_axes"]):
         streams["profile"] = common.assign(profiles).assign_coords(range=_ranges(fixed))
@@ -116,10 +124,17 @@ def _ranges(leader: dict[str, int]) -> tuple[str, Array]:
     return "bin", (leader["first_cell_cm"] + leader["cell_cm"] * np.arange(leader["cells"])) / 100
 
 
-def _matrix(ensembles: _Ensembles, angle: float) -> Array:
-    nominal = beam_matrix(angle, bool(ensembles.usual.fixed["system"] & layout.CONVEX))
+def _matrix(ensembles: _Ensembles, attrs: dict[str, Any], notes: Notes) -> Array:
+    nominal = beam_matrix(
+        attrs["beam_angle"], bool(ensembles.usual.fixed["system"] & layout.CONVEX)
+    )
     own = ensembles.setting("matrix", *layout.MATRIX)
     if own is None or np.abs(own - nominal).max() > _CALIBRATION:
+        if attrs["instrument_model"] == "Sentinel V":
+            notes.add(
+                f"{ensembles.records.path.name}: the head's calibration is missing, so beam_matrix "
+                "is the nominal one, which can be 3 % off."
+            )
         return nominal
     return own.astype(float).round(4)
 
@@ -241,4 +256,4 @@ def beam_matrix(angle: float, convex: bool = True) -> Array:
     return np.array([[c, -c, 0, 0], [0, 0, -c, c], [b, b, b, b], [d, d, -d, -d]])
 
 
-FORMAT = Format("Teledyne RDI PD0", _recognise, _read, order=90)
+FORMAT = Format("Teledyne RDI PD0", _recognise, _read, order=RAW_ORDER)

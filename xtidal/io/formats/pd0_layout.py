@@ -56,7 +56,7 @@ VERTICAL_LEADER = structure(
 )
 # Milliseconds from the slanted beams' ping to the vertical one's.
 VERTICAL_DELAY = (30, Field("<i2", scale=0.001))
-# The calibrated matrix of a Sentinel V, which only the first ensemble of a file holds.
+# The calibrated matrix of a Sentinel V.
 MATRIX = (2, Field("<i2", (BEAMS, BEAMS), 0.0001))
 # Only in the longer leaders of later firmware.
 SERIAL_NUMBER_AT, BEAM_ANGLE_AT = 54, 58

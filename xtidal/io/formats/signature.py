@@ -13,16 +13,18 @@ from xtidal.io.formats import signature_layout as layout
 from xtidal.io.formats.signature_settings import Settings, Text, texts
 from xtidal.io.limits import MAX_BINS, MAX_STREAMS
 from xtidal.io.records import Field, lazy_column
-from xtidal.io.scanner import Group, check_limit, sound_records
+from xtidal.io.scanner import Group, check_limit
 from xtidal.io.streams import (
     GAUGE,
     IN_WATER_DBAR,
     PROFILE,
+    RAW_ORDER,
     as_horizontal,
     in_time_order,
     mark_averages,
     mark_overturned,
     named,
+    recognised,
     usual_state,
 )
 from xtidal.model.arrays import Array
@@ -37,8 +39,7 @@ _FIFTH = 5
 
 
 def _recognise(source: Source) -> bool:
-    head = np.frombuffer(source.head, np.uint8)
-    return len(sound_records(head, index.framing(), len(head))[0]) > 0
+    return recognised(source, index.framing())
 
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
@@ -63,6 +64,8 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
             check_limit(len(streams), 2 * MAX_STREAMS, "streams")
     if not streams:
         raise XtidalError("It holds AD2CP records, but no measurements with a valid time.")
+    if (source.options.stream or "").startswith("bottom_track"):
+        notes.add("bottom_velocity has the sign that was recorded; check it against a known track.")
     return named(streams, found)
 
 
@@ -103,7 +106,7 @@ class _Pings:
         return self._column(self.contents & bit == bit, self.kind.header_bytes + offset, field)
 
     def block(self, bit: int, offset: int, field: Field, also: int = 0) -> Any:
-        """Do as `leader` for a field of the block with this bit, which may span the blocks `also`."""
+        """Do as `leader` in the block with this bit. The field may span the blocks `also`."""
         start = self.kind.header_bytes + self.kind.data_at + offset
         for other, size in layout.block_sizes(self.kind.identifier, self.beams, self.cells).items():
             if other == bit:
@@ -299,4 +302,4 @@ def _attributes(pings: _Pings, facing: int) -> dict[str, Any]:
     return {name: value for name, value in attrs.items() if value is not None}
 
 
-FORMAT = Format("Nortek Signature", _recognise, _read, order=89)
+FORMAT = Format("Nortek Signature", _recognise, _read, order=RAW_ORDER)
