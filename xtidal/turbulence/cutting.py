@@ -16,6 +16,8 @@ from xtidal.model.windows import Windows
 # Values of the widest input in one task, and in one call: the latter fits the processor's cache.
 _TASK_VALUES = 2_400_000
 _CALL_VALUES = 150_000
+# Stamps, slots and sensors weigh on a narrow record as this many values would.
+_LEAST_WIDTH = 6
 _STRETCHES, _STRETCH = 16, 4096
 
 # For each result: the sizes of its dimensions after time, and its dtype.
@@ -153,7 +155,7 @@ def map_cuts(
     """
     series = {name: v.transpose("time", ...).data for name, v in inputs.items()}
     widest = max(values.size // len(time) for values in series.values())
-    count = max(_TASK_VALUES // (max(widest, 3) * window_width(windows.length, step)), 1)
+    count = max(_TASK_VALUES // (max(widest, _LEAST_WIDTH) * window_width(windows.length, step)), 1)
     limits = [0, *np.flatnonzero(windows.size)[count::count].tolist(), len(windows.start)]
     edges = [windows.edges[first : last + 1] for first, last in itertools.pairwise(limits)]
     parts = [(time[e[0] : e[-1]], e - e[0]) for e in edges]

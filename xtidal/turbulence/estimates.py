@@ -13,6 +13,29 @@ from xtidal.turbulence import scales
 from xtidal.turbulence.fluctuations import Analysis, Fluctuations
 from xtidal.turbulence.spectra import LONGITUDINAL, TRANSVERSE, covariance
 
+# The results of each kind of estimate, with their dimensions after time and bin.
+Names = dict[str, tuple[str, ...]]
+ALWAYS: Names = dict.fromkeys(
+    ("window_coverage", "mean_speed", "turbulence_intensity", "integral_time_scale",
+     "integral_length_scale", "dissipation_rate", "dissipation_rate_structure", "inertial_slope",
+     "inertial_slope_error", "inertial_check"), (),
+)  # fmt: skip
+FLOW: Names = dict.fromkeys(("east", "north", "up", "direction"), ()) | {
+    "velocity_spectrum": ("axis", "frequency"),
+    "noise_level": ("axis",),
+    "doppler_noise": ("axis",),
+}
+POINT: Names = dict.fromkeys(
+    ("tke", "east_variance", "north_variance", "up_variance", "east_north_covariance",
+     "east_up_covariance", "north_up_covariance"), (),
+) | {
+    "velocity_variance": ("axis",),
+    "axis_dissipation_rate": ("axis",),
+    "reynolds_stress": ("axis_pair",),
+}  # fmt: skip
+BEAMS: Names = dict.fromkeys(
+    ("beam_mean_velocity", "beam_variance", "beam_noise_level", "beam_doppler_noise"), ("beam",)
+) | {"beam_spectrum": ("beam", "frequency")}
 _LAGS = 8
 # Neighbouring cells share part of a pulse.
 _NEAREST_CELLS = 2

@@ -21,7 +21,8 @@ from xtidal.turbulence.cutting import map_windows
 from xtidal.turbulence.estimates import Cells
 from xtidal.turbulence.fluctuations import Analysis
 from xtidal.turbulence.instruments import EARTH, is_single_beam, step_of_raw_samples
-from xtidal.turbulence.screening import measured, screened_beam
+from xtidal.turbulence.screening import measured
+from xtidal.turbulence.single_beams import screened_beam
 
 _TILT_MAX_FOUR, _TILT_MAX_FIVE = 5.0, 10.0
 _NOTABLE_TILT = 1.5

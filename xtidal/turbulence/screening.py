@@ -64,25 +64,3 @@ def good_beams(ds: xr.Dataset, limits: xr.Dataset) -> xr.Variable:
         if name in ds and limit in limits.attrs and ds[name].dims == beams.dims:
             beams = beams.where(ds[name].variable >= limits.attrs[limit])
     return beams
-
-
-def is_vertical(ds: xr.Dataset) -> bool:
-    """Say whether a single beam is a profiler's fifth."""
-    return str(ds.attrs.get("stream", "")).startswith("vertical_beam")
-
-
-def screened_beam(ds: xr.Dataset, vertical: bool, corr_min: float | None = None) -> xr.Dataset:
-    """Run `qa` on a single beam, which stands in as ``east``; it is NaN where a test failed."""
-    ds = ds.isel(beam=0, drop=True, missing_dims="ignore")
-    beam = ds["beam_velocity"].variable
-    spare = ["beam_velocity", "beam_matrix", "bottom_velocity", "percent_good"]
-    stand_in = ds.drop_vars(spare, errors="ignore").assign(east=beam, north=0 * beam)
-    stand_in.attrs = {k: v for k, v in ds.attrs.items() if k not in ("declination", "beam_angle")}
-    stand_in.attrs |= {"north_reference": "true", "tilts_applied": 1, "bin_mapped": 1}
-    if vertical:
-        stand_in.attrs["beam_angle"] = 0.0
-    else:
-        # A beam in another direction meets the surface elsewhere, and any attitude will do.
-        spare = ["range", "z", "pitch", "roll", "echo_intensity"]
-        stand_in = stand_in.drop_vars(spare, errors="ignore")
-    return assure(stand_in, QaOptions(corr_min=corr_min), complete=False)

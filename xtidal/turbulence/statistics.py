@@ -14,43 +14,18 @@ from xtidal.model.angles import wrap
 from xtidal.model.arrays import Array, mean_where
 from xtidal.model.blocks import sample
 from xtidal.model.errors import Notes, XtidalError
-from xtidal.model.options import Rule, takes
+from xtidal.model.options import takes
 from xtidal.model.provenance import finish
-from xtidal.model.times import duration, seconds_since_start
-from xtidal.model.units import converted
+from xtidal.model.times import seconds_since_start
 from xtidal.model.variables.turbulence import AXES, AXIS_PAIRS
 from xtidal.model.windows import Windows
-from xtidal.turbulence import estimates, instruments, profilers, screening
+from xtidal.turbulence import estimates, instruments, profilers, screening, single_beams
 from xtidal.turbulence.cutting import map_windows
 from xtidal.turbulence.fluctuations import Analysis
 from xtidal.turbulence.options import TurbulenceOptions
 from xtidal.turbulence.summaries import summaries
 
-# The results of each kind of estimate, with their dimensions after time and bin.
-_Names = dict[str, tuple[str, ...]]
-_ALWAYS: _Names = dict.fromkeys(
-    ("window_coverage", "mean_speed", "turbulence_intensity", "integral_time_scale",
-     "integral_length_scale", "dissipation_rate", "dissipation_rate_structure", "inertial_slope",
-     "inertial_slope_error", "inertial_check"), (),
-)  # fmt: skip
-_FLOW: _Names = dict.fromkeys(("east", "north", "up", "direction"), ()) | {
-    "velocity_spectrum": ("axis", "frequency"),
-    "noise_level": ("axis",),
-    "doppler_noise": ("axis",),
-}
-_POINT: _Names = dict.fromkeys(
-    ("tke", "east_variance", "north_variance", "up_variance", "east_north_covariance",
-     "east_up_covariance", "north_up_covariance"), (),
-) | {
-    "velocity_variance": ("axis",),
-    "axis_dissipation_rate": ("axis",),
-    "reynolds_stress": ("axis_pair",),
-}  # fmt: skip
-_BEAMS: _Names = dict.fromkeys(
-    ("beam_mean_velocity", "beam_variance", "beam_noise_level", "beam_doppler_noise"), ("beam",)
-) | {"beam_spectrum": ("beam", "frequency")}
 _SENSORS = ("water_depth", "sensor_depth", "sensor_height", "temperature")
-_SPEED_REACH = 1800.0
 
 
 @takes(TurbulenceOptions)
@@ -136,7 +111,9 @@ class _Record:
         if "angular_rate" in earth and "head_east" not in earth:
             self.notes.add("The head's own motion counts as turbulence. Run correct_motion first.")
         if not analysis.profiler:
-            results = self._map(partial(estimates.at_a_point, analysis), inputs, _FLOW | _POINT)
+            results = self._map(
+                partial(estimates.at_a_point, analysis), inputs, estimates.FLOW | estimates.POINT
+            )
         elif "beam_velocity" in ds:
             results = self._from_beams(earth, inputs)
         else:
@@ -153,7 +130,7 @@ class _Record:
         cells = profilers.cells_of(self.ds, np.degrees(np.arctan2(np.hypot(x, y), abs(z))))
         inputs = inputs | {"beams": screening.good_beams(self.ds, earth)}
         estimate = partial(estimates.from_beams, self.analysis, cells)
-        results = self._map(estimate, inputs, _FLOW | _BEAMS)
+        results = self._map(estimate, inputs, estimates.FLOW | estimates.BEAMS)
         return results | profilers.from_beam_variances(
             self.ds, earth, results, self.analysis, self.windows, self.notes
         )
@@ -177,17 +154,17 @@ class _Record:
             )
         cells = profilers.cells_of(self.ds, angle)
         estimate = partial(estimates.from_combined_beams, self.analysis, cells, angle)
-        return self._map(estimate, inputs, _FLOW)
+        return self._map(estimate, inputs, estimates.FLOW)
 
     def one_beam(self) -> tuple[xr.Dataset, dict[str, xr.Variable]]:
         ds, given = self.ds, self.analysis.options.speed
-        vertical = screening.is_vertical(ds)
-        passed = screening.screened_beam(ds, vertical, self.analysis.options.corr_min)
+        vertical = single_beams.is_vertical(ds)
+        passed = single_beams.screened_beam(ds, vertical, self.analysis.options.corr_min)
         beam = passed["east"].variable
         inputs = {"beams": beam.set_dims((*beam.dims, "beam"))}
         speed = np.full(len(self.windows.start), np.nan)
         if given is not None:
-            speed = _speed_in_windows(given, self.windows)
+            speed = single_beams.speed_in_windows(given, self.windows)
         elif vertical:
             self.notes.add("A vertical beam does not see the mean flow. Give speed for the rest.")
         else:
@@ -196,7 +173,7 @@ class _Record:
             each = np.repeat(speed.astype(np.float32), self.windows.size)
             inputs["speed"] = xr.Variable(("time", "bin"), each[:, None])
         estimate = partial(estimates.from_one_beam, self.analysis, profilers.cells_of(ds, 0.0))
-        results = self._map(estimate, inputs, _BEAMS)
+        results = self._map(estimate, inputs, estimates.BEAMS)
         if (speed < 0).any():
             sign = xr.Variable("time", np.sign(speed).astype(np.float32))
             results["signed_speed"] = results["mean_speed"] * sign
@@ -209,7 +186,10 @@ class _Record:
         return passed, results
 
     def _map(
-        self, estimate: Callable[..., Any], inputs: Mapping[str, xr.Variable], names: _Names
+        self,
+        estimate: Callable[..., Any],
+        inputs: Mapping[str, xr.Variable],
+        names: estimates.Names,
     ) -> dict[str, xr.Variable]:
         sizes = {
             "bin": velocity_of(self.ds).sizes.get("bin", 1),
@@ -223,7 +203,7 @@ class _Record:
                 {dim: sizes[dim] for dim in ("bin", *dims)},
                 np.int8 if name == "inertial_check" else np.float32,
             )
-            for name, dims in (_ALWAYS | names).items()
+            for name, dims in (estimates.ALWAYS | names).items()
         }
         profiles = {
             name: v if "bin" in v.dims else v.set_dims(("time", "bin", *v.dims[1:]))
@@ -281,27 +261,3 @@ def _flood_attributes(earth: xr.Dataset, given: float | None, notes: Notes) -> d
     level = few["water_depth"].values if "water_depth" in few else None
     flood = find_flood(east, north, seconds_since_start(few["time"].values), level, None, notes)
     return {"flood_heading": flood.heading, "flood_source": flood.source}
-
-
-def _speed_in_windows(speed: Any, windows: Windows) -> Array:
-    """Return the mean of a series in each window, or else its value between near neighbours."""
-    if np.ndim(speed) == 0:
-        return np.full(len(windows.start), Rule("", "m s-1").check("speed", speed))
-    if not isinstance(speed, xr.DataArray) or speed.dims != ("time",) or "time" not in speed.coords:
-        raise XtidalError("speed must be a number, or a DataArray along time alone.")
-    known = converted(speed.astype(float).compute(), "m s-1").dropna("time").sortby("time")
-    place = (known["time"].values - windows.start[0]) / duration(windows.length)
-    count = len(windows.start)
-    inside = (place >= 0) & (place < count)
-    total, samples = (
-        np.bincount(place[inside].astype(int), weights, count)
-        for weights in (known.values[inside], None)
-    )
-    middle = np.arange(count) + 0.5
-    after = np.searchsorted(place, middle)
-    spans = np.diff(place, prepend=-np.inf, append=np.inf)[after] * windows.length
-    usable = (samples > 0) | (spans <= _SPEED_REACH)
-    if not usable.any():
-        raise XtidalError("speed has no valid value in the period of the record.")
-    between = np.where(usable, np.interp(middle, place, known.values), np.nan)
-    return np.where(samples > 0, total / np.maximum(samples, 1), between)
