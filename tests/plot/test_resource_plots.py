@@ -10,7 +10,7 @@ import xarray as xr
 
 import xtidal
 from tests.support import record, sine, times
-from xtidal.plot import thinning
+from xtidal.plot import canvas, thinning
 from xtidal.plot.methods import Plots
 
 ALONG = sine(periods=16)
@@ -105,6 +105,16 @@ def test_times_that_were_cut_out_stay_blank(stats):
     days = np.diff(mesh.get_coordinates()[0, :, 0])
     assert days[~mesh.get_array().mask[0]].sum() == pytest.approx(200 / 288)
     assert "whole record" in Plots(cut).exceedance().get_title("left")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("seconds", [2, 170, 10_700, 255_000, 86_400 * 88, 86_400 * 1090])
+def test_any_span_gets_a_few_dates(seconds):
+    time = times(2, seconds)
+    ax = plt.figure().add_subplot()
+    ax.plot(time, [0, 1])
+    canvas.time_axis(ax, time, most_ticks=6)
+    assert 2 <= len(ax.get_xticks()) <= 7
 
 
 def test_a_long_trace_keeps_its_extremes_and_gaps():

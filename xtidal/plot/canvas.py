@@ -23,7 +23,15 @@ UNMEASURED, SEABED = "#d9dde1", "#d8cbb5"
 SPEED, SIGNED_SPEED = "Speed (m/s)", "Signed speed (m/s), ebb positive"
 WIDE, SQUARE, TALL = (9.0, 3.4), (4.8, 4.0), (3.3, 4.0)
 
-_COLOUR_MAPS = {"signed": "balance", "direction": "phase", "amount": "tempo", "echo": "matter"}
+# Kind: cmocean's map and the part of it that is used, so that marks and lines stay visible
+_COLOUR_MAPS = {
+    "signed": ("balance", 0, 1),
+    "direction": ("phase", 0, 1),
+    "amount": ("tempo", 0.15, 1),
+    "echo": ("matter", 0, 0.7),
+}
+# In m s-1: under this, a colour scale would only show noise.
+_LEAST_SCALE = 0.01
 _LEGEND_ROW_POINTS = 14
 
 
@@ -127,12 +135,16 @@ def legend(ax: Axes, columns: int = 3) -> None:
 
 def colour_map(kind: str) -> Any:
     """Return the colour map for "signed" values, a "direction", an "amount" or an "echo"."""
-    return getattr(require("cmocean.cm", "plot"), _COLOUR_MAPS[kind])
+    name, start, stop = _COLOUR_MAPS[kind]
+    whole = getattr(require("cmocean.cm", "plot"), name)
+    if (start, stop) == (0, 1):
+        return whole
+    return require("matplotlib.colors", "plot").ListedColormap(whole(np.linspace(start, stop, 256)))
 
 
 def diverging(values: Any) -> dict[str, Any]:
-    """Return the keywords of a colour scale that is white at zero."""
-    limit = float(np.fmax.reduce(np.abs(values), axis=None, initial=0)) or 1.0
+    """Return the keywords of a scale of velocity that is white at zero."""
+    limit = float(np.fmax.reduce(np.abs(values), axis=None, initial=_LEAST_SCALE))
     return {"cmap": colour_map("signed"), "vmin": -limit, "vmax": limit}
 
 
@@ -160,6 +172,9 @@ def time_axis(ax: Axes, time: Any, most_ticks: int = 10) -> None:
     within_days = time[-1] - time[0] < np.timedelta64(3, "D")
     locator = dates.AutoDateLocator("UTC", 3, most_ticks, interval_multiples=within_days)
     locator.intervald[dates.DAILY] = [1, 2, 3, 5, 7, 14, 21, 28]
+    for unit, whole in ((dates.SECONDLY, 60), (dates.MINUTELY, 60), (dates.HOURLY, 24)):
+        locator.intervald[unit].append(whole)
+    locator.intervald[dates.MONTHLY].append(12)
     formatter = dates.ConciseDateFormatter(
         locator,
         "UTC",

@@ -136,12 +136,9 @@ def _shares(cell: xr.Dataset, probability: xr.DataArray, label: str, ax: Axes) -
 def _joint(cell: xr.Dataset, ax: Axes) -> None:
     order, edges = _direction_order(cell)
     shares = 100 * cell["joint_probability"].transpose(..., "direction_bin").values[:, order]
-    colours = require("matplotlib.colors", "plot")
-    # Without its white end, in which the rare classes would vanish.
-    visible = colours.ListedColormap(canvas.colour_map("amount")(np.linspace(0.2, 1, 200)))
     mesh = ax.pcolormesh(
         edges, class_edges(cell, "velocity_bin"), np.where(shares > 0, shares, np.nan),
-        cmap=visible, vmin=0, rasterized=True,
+        cmap=canvas.colour_map("amount"), vmin=0, rasterized=True,
     )  # fmt: skip
     canvas.colour_bar(ax, mesh, _SHARE)
     canvas.as_bearings(ax.xaxis)
@@ -186,7 +183,7 @@ def _petals(cell: xr.Dataset, sectors: int, ax: Axes) -> None:
     sector = class_of(towards, 360 / sectors) % sectors
     shares = 100 / len(speed) * np.histogram2d(speed, sector, [edges, np.arange(sectors + 1)])[0]
     angles, below = np.arange(sectors) * 2 * np.pi / sectors, np.zeros(sectors)
-    colours = canvas.colour_map("amount")(np.linspace(0.15, 0.95, len(shares)))
+    colours = canvas.colour_map("amount")(np.linspace(0, 0.95, len(shares)))
     for row, low, high, colour in zip(shares, edges, edges[1:], colours, strict=False):
         if (used := row > 0).any():
             ax.bar(

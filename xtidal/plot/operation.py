@@ -10,7 +10,7 @@ from xtidal.model.constants import HOUR
 from xtidal.model.errors import XtidalError, require
 from xtidal.model.times import duration
 from xtidal.model.variables.entry import METHODS
-from xtidal.plot import canvas, selection
+from xtidal.plot import canvas, selection, thinning
 from xtidal.plot.canvas import Axes, Names, Panel
 from xtidal.plot.distributions import class_edges
 from xtidal.plot.series import signed_trace
@@ -76,7 +76,8 @@ def operation_period(ds: xr.Dataset, turbine: Turbine | None = None, *, ax: Axes
         ax.grid(False)
         canvas.legend(ax, 5)
 
-    return canvas.draw({"operation": paint}, ax, title=_hub(ds), size=(9.0, 3.7))
+    title = ". ".join(filter(None, (_hub(ds), thinning.caveat(ds["time"].values))))
+    return canvas.draw({"operation": paint}, ax, title=title, size=(9.0, 3.7))
 
 
 def operation_cdf(

@@ -84,8 +84,10 @@ def _boundaries(ds: xr.Dataset) -> dict[str, Array]:
         name, sign, label = "water_depth", -1, "Seabed"
     elif ds.attrs.get("orientation") == "down":
         name, sign, label = "sensor_height", -1, "Seabed"
-    else:
+    elif "range" in ds.coords:
         name, sign, label = "sensor_depth", 1, "Surface"
+    else:
+        return {}
     if name not in ds or not ds[name].notnull().any():
         return {}
     lines = {label: sign * ds[name].values}

@@ -154,7 +154,8 @@ def pcolor(ds: xr.Dataset, *, panels: Names = None, ax: Axes = None) -> Axes:
         "speed": partial(_signed_section, ds, "signed_speed", canvas.SIGNED_SPEED),
         "direction": partial(_direction_section, ds),
     }
-    return canvas.draw(all_panels, ax, panels, size=canvas.WIDE)
+    title = "" if _is_one_level(ds) else thinning.caveat(ds["time"].values)
+    return canvas.draw(all_panels, ax, panels, title=title, size=canvas.WIDE)
 
 
 def _is_one_level(ds: xr.Dataset) -> bool:

@@ -8,6 +8,8 @@ from xtidal.model.times import duration
 MAX_POINTS = 40_000
 MAX_COLUMNS = 3000
 _GAP_STEPS = 1.5
+# Beyond this, an ebb or flood is only a few pixels wide.
+RESOLVED = np.timedelta64(60, "D")
 
 
 def _after_gaps(time: Array, step: float) -> Array:
@@ -48,6 +50,13 @@ def columns(time: Array, values: Array, step: float) -> tuple[Array, Array]:
     gaps = _after_gaps(time, step)
     edges = np.insert(time, gaps, time[gaps - 1] + duration(step))
     return np.append(edges, end), np.insert(values, gaps, np.nan, axis=0)
+
+
+def caveat(time: Array) -> str:
+    """Return a warning for a picture whose stripes would beat against its pixels."""
+    if time[-1] - time[0] <= RESOLVED:
+        return ""
+    return "Too many tides for true stripes: select fewer days"
 
 
 def cell_edges(centres: Array) -> Array:

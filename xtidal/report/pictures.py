@@ -5,11 +5,20 @@ import io
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from xtidal.model.errors import XtidalError, require
 from xtidal.report.content import Picture
 
 _DOTS_PER_INCH = 150
 _NARROW, _WIDE = (4.7, 3.8), (9.6, 3.4)
+
+
+def first_days(ds: xr.Dataset, days: int) -> tuple[xr.Dataset, str]:
+    """Return the start of a record, and words that say so unless it is all of it."""
+    shown = ds.sel(time=slice(None, ds["time"].values[0] + np.timedelta64(days, "D")))
+    return shown, f", in the first {days} days" if shown.sizes != ds.sizes else ""
 
 
 def picture(

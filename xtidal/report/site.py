@@ -20,7 +20,7 @@ from xtidal.report.content import (
     significant,
     without_folders,
 )
-from xtidal.report.pictures import picture
+from xtidal.report.pictures import first_days, picture
 from xtidal.report.results import Results
 
 _TESTS = {
@@ -42,6 +42,7 @@ _TESTS = {
     "bin_coverage": "the cell was too seldom valid",
 }
 _MOST_FILES = 6
+_DAYS_SHOWN = 35
 
 
 def period(results: Results) -> str:
@@ -191,12 +192,13 @@ def resource(results: Results) -> Section | None:
     ]
     if stats is not None and stats.sizes.get("bin", 1) > 1:
         tables.append(_by_height(stats, results.average))
+        shown, days = first_days(stats, _DAYS_SHOWN)
         profile = partial(picture, plot=profiles.profiles, ds=stats)
         pictures += [
             profile("Speed at each height.", panels="mean_speed"),
             profile("Kinetic power density at each height.", panels="mean_power_density"),
             picture(
-                "The current over the whole depth; grey is not measured.", series.pcolor, stats,
+                f"The current over the whole depth{days}; grey is not measured.", series.pcolor, shown,
                 panels="speed", wide=True, right=0.45,
             ),
         ]  # fmt: skip

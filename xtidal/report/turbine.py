@@ -16,7 +16,7 @@ from xtidal.report.content import (
     prefixed,
     significant,
 )
-from xtidal.report.pictures import picture
+from xtidal.report.pictures import first_days, picture
 from xtidal.report.results import Results
 
 _DAYS_SHOWN = 3
@@ -92,10 +92,8 @@ def turbine_yield(results: Results) -> Section | None:
         )
     elif outside == 0:
         paragraphs.append("Here the whole rotor lies within the measured cells.")
-    valid = ops["time"].values[np.isfinite(ops["hub_speed"].values)]
-    first = valid[0] if len(valid) else ops["time"].values[0]
-    start = ops.sel(time=slice(first, first + np.timedelta64(_DAYS_SHOWN, "D")))
-    days = f", in the first {_DAYS_SHOWN} days" if start["time"][-1] < ops["time"][-1] else ""
+    running = ops.isel(time=slice(int(np.isfinite(ops["hub_speed"].values).argmax()), None))
+    start, days = first_days(running, _DAYS_SHOWN)
     pictures = [
         picture(
             "The rotor on the mean profile of each estimate.", operation.estimates, ops,
