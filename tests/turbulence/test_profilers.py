@@ -63,7 +63,9 @@ def test_the_declination_turns_the_stresses(beams):
 
 def test_a_swinging_head_gives_no_stresses(beams):
     beams["pitch"] = beams["pitch"] + 6 * np.sin(np.arange(beams.sizes["time"]) / 5)
-    assert turbulence(beams)["reynolds_stress"].isnull().all()
+    result = turbulence(beams)
+    assert result["reynolds_stress"].isnull().all()
+    np.testing.assert_allclose(result["head_swing"], 6 / 2**0.5, rtol=0.01)
 
 
 @pytest.mark.parametrize("convention", ["rdi_gimbal", "nortek"])

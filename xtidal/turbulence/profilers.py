@@ -100,7 +100,8 @@ def from_beam_variances(
         notes.add(f"TKE rests on the assumed vertical_share of {options.vertical_share:g}.")
     closed = options.vertical_beam is not None or options.vertical_share is not None
     _note_tilt(ds, head.tilt_max, closed, notes)
-    return found
+    angles = dict.fromkeys(("tilt", "head_swing"), ((), np.float32))
+    return found | map_time_blocks(stresses.steadiness, attitude, angles)
 
 
 def _turns(ds: xr.Dataset, earth: xr.Dataset) -> dict[str, xr.Variable]:

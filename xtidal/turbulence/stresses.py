@@ -74,6 +74,11 @@ def _weights(e: Array) -> Array:
     return e[..., _FIRST] * e[..., _SECOND] * np.where(_FIRST == _SECOND, 1, 2)
 
 
+def steadiness(attitude: Array) -> list[Array]:
+    """Return the tilt and the swing of the head in each window, in degrees."""
+    return [angle(attitude).astype(np.float32) for angle in (_tilt, _swing)]
+
+
 def _tilt(attitude: Array) -> Array:
     """Return the angle in degrees between the vertical and the head's mean axis."""
     axis = attitude[..., :, 2]

@@ -57,6 +57,11 @@ _WINDOWS = {
     "beam_spectrum": Entry("Spectral density of velocity along the beam, with noise", _DENSITY),
     "beam_noise_level": Entry("Spectral density of Doppler noise along the beam", _DENSITY),
     "beam_doppler_noise": Entry("Standard deviation of Doppler noise along the beam", "m s-1"),
+    "head_swing": Entry(
+        "Root mean square turn of the head about its mean attitude",
+        "degree",
+        attrs={"comment": "Above 3 degrees, beam variances give no stresses or TKE"},
+    ),
     "integral_time_scale": Entry("Integral time scale", "s"),
     "integral_length_scale": Entry("Integral length scale along the flow", "m"),
     "dissipation_rate": Entry(
