@@ -173,6 +173,13 @@ def test_the_table_as_the_guide_has_it(tmp_path):
         lookup(ds, "Air_Temperature_3m.flags")
 
 
+def test_a_column_of_remarks_is_left_out(tmp_path):
+    (tmp_path / "a.txt").write_text(GUIDE.replace("7.0", "iced"), "gbk")
+    with pytest.warns(xtidal.XtidalWarning, match="'Odd' holds text"):
+        ds = xtidal.open(tmp_path / "a.txt")
+    assert ds["wind_veer_range"].values.tolist() == [[12], [14]]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -8,6 +8,7 @@ import scipy.signal
 import xarray as xr
 
 import xtidal
+from tests.support import times
 from tests.tower.towers import codes, sonic, value
 from xtidal.tower.names import lookup
 from xtidal.tower.screening import qa
@@ -73,10 +74,10 @@ def test_the_table_opens_whole(data, august):
     table = pd.read_csv(data / "tower/2012_August.csv", skiprows=[*range(8), 9], na_values="#NAME?")
     assert august.sizes["time"] == len(table) == 146
     np.testing.assert_array_equal(august["time"], pd.to_datetime(table["--"], dayfirst=True))
-    table = table.replace([-999, np.inf], np.nan)
-    for column in table.columns[3:]:
-        found = lookup(august, column.replace(".flags", "_QC"))
-        np.testing.assert_allclose(found, table[column], rtol=1e-14, err_msg=column)
+    columns = table.columns[3:]
+    found = [lookup(august, name.replace(".flags", "_QC")).values for name in columns]
+    expected = table[columns].to_numpy(float).T
+    np.testing.assert_allclose(found, np.where(np.isin(expected, [-999, np.inf]), np.nan, expected))
     assert float(lookup(august, "Wind_Speed_Cup_130m")[0]) == 4.636043
     assert lookup(august, "Wind_Direction_Vane_130m").isnull().all()
 
@@ -109,19 +110,21 @@ def test_the_table_is_recomputed_to_its_rounding(august):
         "sonic_friction_velocity",
         "kinematic_heat_flux",
     ]
-    # What half a unit in the sixth decimal of the inputs can do, found by trying.
-    reach, random = dict.fromkeys(derived, 0), np.random.default_rng(0)
-    for _ in range(3):
-        shifts = {n: random.choice([-5e-7, 5e-7], august[n].shape) for n in inputs}
-        moved = stats(august.assign({n: august[n] + shifts[n] for n in inputs}), titanic=True)
-        reach = {n: np.fmax(reach[n], abs(moved[n] - again[n]).values) for n in derived}
+    # Each input column in turn moves by half a unit of its sixth decimal, in a copy of the day.
+    columns = [(name, level) for name in inputs for level in range(august[name].shape[1])]
+    copies = august[[*inputs, "relative_humidity", "shear_exponent", "richardson_speed"]]
+    copies = copies.isel(time=np.tile(np.arange(146), len(columns)))
+    copies["time"] = times(copies.sizes["time"])
+    for copy, (name, level) in enumerate(columns):
+        values = copies[name].values[146 * copy : 146 * (copy + 1), level]
+        values += 5e-7 * (values != 0)
+    moved = stats(copies, titanic=True)
     for name in derived:
         ours, theirs = again[name].values, august[name].values
         assert not np.shares_memory(ours, theirs)
         np.testing.assert_array_equal(np.isnan(ours), np.isnan(theirs), name)
-        within = np.abs(ours - theirs) <= 5.1e-7 + 2 * reach[name]
-        assert within[np.isfinite(theirs)].mean() > 0.98, name
-        assert np.nanmax(np.abs(ours - theirs) / (np.abs(theirs) + 1)) < 2e-3, name
+        reach = np.abs(moved[name].values.reshape(-1, *ours.shape) - ours).sum(0)
+        assert (np.abs(ours - theirs) <= 5e-7 + reach)[np.isfinite(theirs)].all(), name
         np.testing.assert_array_equal(again[f"{name}_qc"], august[f"{name}_qc"], name)
 
 

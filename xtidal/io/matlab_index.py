@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from xtidal.io import limits
+from xtidal.io.matlab_limits import check_variable
 from xtidal.model.errors import XtidalError
 
 _HEADER = 128
@@ -88,8 +89,13 @@ def decode(stored: Iterable[bytes], name: str) -> dict[str, Any]:
     from scipy.io import loadmat
 
     try:
-        parts = [b"MATLAB 5.0".ljust(_HEADER - 4) + _LEVEL_5, *map(_unpacked, stored)]
+        matrices = [_unpacked(variable) for variable in stored]
+        for matrix in matrices:
+            check_variable(memoryview(matrix)[8:], name)
+        parts = [b"MATLAB 5.0".ljust(_HEADER - 4) + _LEVEL_5, *matrices]
         content = loadmat(io.BytesIO(b"".join(parts)), squeeze_me=True, struct_as_record=False)
+    except XtidalError:
+        raise
     except Exception as error:
         # A damaged file can fail anywhere in the library, with any kind of exception.
         raise XtidalError(f"{name} is a damaged MATLAB file: {error}") from error

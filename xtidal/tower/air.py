@@ -111,16 +111,14 @@ def _pressure(
 ) -> tuple[Array, Array]:
     """Return hPa at each level, by the hypsometric equation; `codes` are those of Tv."""
     heights = results.coords[AIR]
+    origin = results.coords.get("barometer_height", heights)[0]
     base, base_codes = (part[:, :1] for part in _channel(results, "barometer", temperature.shape))
     if results.titanic:
         virtual = temperature[:, :1] * _moisture(vapour[:, :1], base, True)
         lost = np.isnan(virtual)
         gradient = np.where(lost, _TITANIC_FALLBACK_GRADIENT, _TITANIC_LAPSE * base / virtual)
         aloft = np.where(lost, qc.raised(lost, qc.FALLBACK), codes[:, :1]) | base_codes
-        return base - gradient * (heights - heights[0]), np.where(
-            heights > heights[0], aloft, base_codes
-        )
-    origin = results.coords.get("barometer_height", heights)[0]
+        return base - gradient * (heights - origin), np.where(heights == origin, base_codes, aloft)
     rise = np.diff(heights, prepend=origin)
     pressure = np.broadcast_to(base, temperature.shape)
     # The humidity depends so little on the pressure that two rounds settle it.

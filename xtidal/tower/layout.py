@@ -14,6 +14,7 @@ from xtidal.model.towers.setup import Setup
 from xtidal.model.towers.tables import all_series
 from xtidal.model.variables.tower import AIR, CHANNELS, SONIC
 from xtidal.tower.plan import SONIC_SHARES
+from xtidal.turbulence.cutting import sampling_step
 
 
 def conformed(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
@@ -90,4 +91,4 @@ def setup_of(ds: xr.Dataset) -> Setup:
         for one in held
         if one.variable != "delta_t" or one.labels[0] in below
     ]
-    return Setup.assumed(names, 1 / step, nrel=False)
+    return Setup.assumed(names, 1 / sampling_step(ds["time"].values), nrel=False)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.io.detect import Source
+from xtidal.io.text import Table
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration, increasing, seconds_since_start
@@ -128,6 +129,19 @@ def file_token(source: Source) -> str:
 
     state = source.path.stat()
     return tokenize(str(source.path.absolute()), state.st_size, state.st_mtime_ns)
+
+
+def without_remarks(body: Table, names: Mapping[int, str], notes: Notes) -> list[int]:
+    """Return the places of a table's columns, but for those of text that someone has added."""
+    kept = []
+    for place, name in names.items():
+        try:
+            if not (parse(name) or _CLOCKS.fullmatch(name)):
+                body.numbers(place)
+            kept.append(place)
+        except XtidalError:
+            notes.add(f"The column {name!r} holds text, and was left out.")
+    return kept
 
 
 def plain_identifier(name: str) -> str:

@@ -11,14 +11,21 @@ import xarray as xr
 
 from xtidal.io import limits
 from xtidal.io.detect import Format, Source
-from xtidal.io.formats.titanic_series import Rows, channel_names, file_token, gathered, streams
+from xtidal.io.formats.titanic_series import (
+    Rows,
+    channel_names,
+    file_token,
+    gathered,
+    streams,
+    without_remarks,
+)
 from xtidal.io.text import decode, plain_name, read_table
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration, from_calendar, from_datenum
 from xtidal.model.towers.setup import Setup
 
-_HEADER = re.compile(r"time\W*elapsed\W.*(?:Sonic_[xyz]|Cup_WS|Vane_WD|Air_Temp)_", re.IGNORECASE)
+_ELAPSED = re.compile(r"^.*time\W*elapsed.*$", re.IGNORECASE | re.MULTILINE)
 _CLOCK = r"_(\d\d)_(\d\d)_(\d\d)_(\d{3})(?!\d)"
 _STAMPED = re.compile(rf"(?<!\d)(\d\d)(?:_(\d\d)_(\d{{4}})|(\d\d)(\d)){_CLOCK}")
 _DIGITS = 4
@@ -26,7 +33,8 @@ _MISSING = -999
 
 
 def _recognise(source: Source) -> bool:
-    return bool(_HEADER.search(source.text[:16384]))
+    header = _ELAPSED.search(source.text[:16384])
+    return bool(header and channel_names(re.findall(r"\w+", header[0])))
 
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
@@ -94,7 +102,8 @@ def _as_saved_again(path: Path, decimal: str | None, notes: Notes) -> tuple[list
         body = body.select(range(len(body.rows) - 1))
     if (wide := body.find(lambda row: len(row) > len(names))) is not None:
         raise XtidalError(f"{body.where(wide)} has more cells than the header has names.")
-    return names, np.array([body.numbers(column) for column in range(len(names))])
+    places = without_remarks(body, dict(enumerate(names)), notes)
+    return [names[place] for place in places], np.array([body.numbers(place) for place in places])
 
 
 def _nodes(elapsed: Array, rate: float) -> Array:

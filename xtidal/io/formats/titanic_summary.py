@@ -92,7 +92,8 @@ def _in_todays_units(columns: dict[str, Column], version: Array, notes: Notes) -
                 notes.add("Air temperatures in degrees Celsius were converted to kelvin.")
                 columns[name] = column._replace(values=column.values + 273.15)
         elif series.variable == "wind_veer":
-            in_degrees = column.units.strip("[]() ").lower() in ("°", "deg", "degree", "degrees")
+            # The gradient's units are written "-". A degree sign may be in any code page.
+            in_degrees = bool(column.units.strip("-[]() ")) and "m" not in column.units.lower()
             old = np.where(np.isnan(version), in_degrees, version < _VEER_IS_A_GRADIENT_SINCE)
             if old.any():
                 notes.add("Veer in degrees, as TITANIC gave it before 1.32, is wind_veer_range.")

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xtidal.io import cells
 from xtidal.io.detect import Format, Source
+from xtidal.io.formats.titanic_series import without_remarks
 from xtidal.io.formats.titanic_summary import Column, summary, summary_names
 from xtidal.io.text import Row, Table, is_workbook, plain_name
 from xtidal.model.arrays import Array
@@ -45,9 +46,9 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     units = body.rows[0] if has_units else []
     body = _data_rows(body, [labels, units], len(names), notes)
     values, grades = _paired(names)
-    values = {
-        n: p for n, p in values.items() if p not in (when, *map(places.get, ("record", "version")))
-    }
+    leading = (when, places.get("record"), places.get("version"))
+    named = {place: name for name, place in values.items() if place not in leading}
+    values = {named[place]: place for place in without_remarks(body, named, notes)}
     if ungraded := [name for name in values if name not in grades]:
         notes.add(f"Counted as flagged, for want of a QC column: {', '.join(ungraded)}.")
     columns = {
