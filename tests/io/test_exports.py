@@ -76,10 +76,13 @@ def test_pickled_scalars(value):
 
 def test_pickles_of_python_2_are_read_and_none_is_run(tmp_path):
     assert decoded(b"S'beam'\np0\n.") == "beam"
-    assert decoded(
-        b"cnumpy.core.multiarray\nscalar\np0\n(cnumpy\ndtype\np1\n(S'f4'\np2\nI0\nI1\ntp3\nRp4\n"
-        b"(I3\nS'<'\np5\nNNNI-1\nI-1\nI0\ntp6\nbS'\\x00\\x00 @'\np7\ntp8\nRp9\n."
-    ) == 2.5
+    assert (
+        decoded(
+            b"cnumpy.core.multiarray\nscalar\np0\n(cnumpy\ndtype\np1\n(S'f4'\np2\nI0\nI1\ntp3\nRp4\n"
+            b"(I3\nS'<'\np5\nNNNI-1\nI-1\nI0\ntp6\nbS'\\x00\\x00 @'\np7\ntp8\nRp9\n."
+        )
+        == 2.5
+    )
 
     class MakesAFolder:
         def __reduce__(self):
@@ -183,3 +186,22 @@ def test_a_zipped_transect_is_magnetic_and_on_local_time(tmp_path):
         xtidal.open(specimens.save_zip(tmp_path / "b.zip", "range_m\n1\n2\n3"))
     with pytest.raises(XtidalError, match="survey.UP.csv"):
         xtidal.open(specimens.save_zip(tmp_path / "c.zip", info, kinds=["UP"]))
+
+
+def test_dolfyn_keeps_a_signatures_matrix_the_other_way_round(tmp_path):
+    # x points east of magnetic north by as much as that is west of true north.
+    cos, sin = np.cos(np.radians(20)), np.sin(np.radians(20))
+    recorded = np.array([[sin, -cos, 0], [cos, sin, 0], [0, 0, 1]])
+    stored = recorded @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+    content = specimens.dolfyn(vel=np.stack([NORTH.T, -EAST.T, UP.T, UP.T])) | {
+        "props/inst_make": "Nortek",
+        "props/inst_model": "Signature1000",
+        "props/coord_sys": "inst",
+        "props/has imu": True,
+        "props/declination": -20.0,
+        "config/coord_sys": "BEAM",
+        "orient/orientmat": np.repeat(stored[..., None], STEPS, axis=2),
+    }
+    assert_flow(xtidal.open(specimens.save_dolfyn(tmp_path / "a", content)).tidal.to_earth())
+    with pytest.raises(XtidalError, match="directions are wrong"):
+        xtidal.open(specimens.save_dolfyn(tmp_path / "b", content | {"props/coord_sys": "earth"}))

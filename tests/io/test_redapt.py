@@ -120,3 +120,9 @@ def test_the_layout_with_flags(tmp_path):
     np.testing.assert_array_equal(
         ds["east"], np.where((flags > 2) | (tilts > 2)[:, None], np.nan, EAST)
     )
+
+
+def test_files_join_in_any_order(tmp_path):
+    for name, rows in (("a", slice(20, None)), ("b", slice(25))):
+        save_mat(tmp_path / name, {k: v[rows] for k, v in redapt(earth=True).items()}, "v7.3")
+    assert_flow(xtidal.open(tmp_path / "*"))

@@ -102,7 +102,8 @@ def test_the_bins_of_a_co_ops_station_are_not_mixed(opened, tmp_path):
 
 def test_the_table_of_the_western_passage_velocimeter(opened):
     header = (
-        ",East vel [m/s],North vel [m/s],Up vel [m/s],Horizontal Velocity Mag. [m/s],water depth [m],"
+        ",East vel [m/s],North vel [m/s],Up vel [m/s],Horizontal Velocity Mag. [m/s],"
+        "water depth [m],"
         "height above bottom [m],depth below surface [m],Turbulence Intensity [-],u'u' [m^2/s^2],"
         "v'v' [m^2/s^2],w'w' [m^2/s^2],Temperature [C]"
     )

@@ -9,6 +9,7 @@ from xtidal.model import units
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.provenance import product_of
 from xtidal.model.times import increasing
+from xtidal.model.towers import is_tower
 from xtidal.model.variables import VARIABLES
 
 RECORDED_VELOCITIES = ("beam_velocity", "instrument_velocity", "ship_velocity")
@@ -27,6 +28,10 @@ def conform(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     """
     if product_of(ds) == "ops":
         raise XtidalError("This is the result of ops. Start from the measurements, qa or stats.")
+    if product_of(ds) == "transect":
+        raise XtidalError("This is a transect's section, which has no time axis. Use its record.")
+    if is_tower(ds):
+        raise XtidalError("This is a met tower's record, and the method is for currents.")
     if not has_currents(ds):
         ds = from_cf(ds, notes)
     ds = _with_bins(with_sound_time(ds.copy(), notes))

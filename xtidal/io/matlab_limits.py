@@ -35,6 +35,11 @@ def check(path: Path) -> None:
         _Version5(path, order).check(subsystem)
 
 
+def check_variable(body: bytes | memoryview, name: str) -> None:
+    """Check one unpacked, little-endian variable of the file `name`, without its tag, likewise."""
+    _Version5(Path(name), "<").matrix(memoryview(body), 0)
+
+
 def too_deep(path: Path) -> XtidalError:
     """Return the error for a file that nests past the limit."""
     return XtidalError(f"{path} nests structs or cells more than {limits.MAX_NESTING} deep.")
@@ -98,10 +103,10 @@ class _Version5:
                 body = self._inflated(file.read(size)) if kind == _COMPRESSED else file.read(size)
                 self.unpacked += len(body)
                 self._check_total(0)
-                parts = self._matrix(memoryview(body), 0)
+                parts = self.matrix(memoryview(body), 0)
                 if is_subsystem:
                     for _, inner in self._elements(parts[-1][8:]):
-                        self._matrix(inner, _SUBSYSTEM_DEPTH)
+                        self.matrix(inner, _SUBSYSTEM_DEPTH)
 
     def _check_total(self, more: int) -> None:
         limits.check_size(self.unpacked + more, limits.MAX_LOADED_BYTES, f"{self.path} unpacks to")
@@ -126,7 +131,7 @@ class _Version5:
             yield kind, data[start + 8 : start + 8 + size]
             start += 8 + size + -size % 8
 
-    def _matrix(self, data: memoryview, depth: int) -> list[memoryview]:
+    def matrix(self, data: memoryview, depth: int) -> list[memoryview]:
         """Check an array and those in it, and return its other parts."""
         if depth > limits.MAX_NESTING:
             raise too_deep(self.path)
@@ -134,12 +139,12 @@ class _Version5:
         for kind, content in self._elements(data):
             if (count := self.count + 1) > 10 * limits.MAX_OBJECTS:
                 raise XtidalError(
-                    f"{self.path} has over {limits.MAX_OBJECTS:,} objects, the limit."
+                    f"{self.path} has over {10 * limits.MAX_OBJECTS:,} parts, the limit."
                 )
             self.count = count
             if kind == _MATRIX:
                 members += 1
-                self._matrix(content, depth + 1)
+                self.matrix(content, depth + 1)
             elif kind in _VALUE_TYPES and not members:
                 parts.append(content)
             else:

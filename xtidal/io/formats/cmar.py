@@ -42,7 +42,9 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     width = max(map(len, speeds.rows + directions.rows))
     speed, angle = _profiles(speeds, width) * _to_metres(source), _profiles(directions, width)
     if (wrong := (speed < 0) | (np.abs(angle) > 360)).any() or np.isnan(speed).all():
-        raise XtidalError(f"{speeds.where(wrong.any(1).argmax())}: no speeds and directions here.")
+        raise XtidalError(
+            f"{speeds.where(int(wrong.any(1).argmax()))}: no speeds and directions here."
+        )
     if (fastest := np.nanpercentile(speed, 90)) > FASTEST:
         raise XtidalError(f"Its speeds reach {fastest:.0f}, too fast for m/s. Give units.")
     cells = slice(np.flatnonzero(np.isfinite(speed).any(axis=0))[-1] + 1)
@@ -68,10 +70,8 @@ def _to_metres(source: Source) -> float:
 
 def _whole_ensembles(body: Table, size: int, notes: Notes) -> Array:
     """Return the first row of each ensemble that has all its rows: only their order names them."""
-    stamps = [row[: len(_STAMP)] for row in body.rows]
-    starts = np.flatnonzero(
-        [index == 0 or s != stamps[index - 1] for index, s in enumerate(stamps)]
-    )
+    stamps = np.stack([body.numbers(place) for place in range(len(_STAMP))], axis=1)
+    starts = np.flatnonzero((np.diff(stamps, axis=0, prepend=np.nan) != 0).any(axis=1))
     whole = np.diff(starts, append=len(stamps)) == size
     if not whole.any():
         raise XtidalError(f"The record has no valid data: no ensemble has its {size} rows.")

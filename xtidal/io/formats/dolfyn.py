@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xtidal.frames.attitude import turn
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats import dolfyn_scalars, exported
 from xtidal.io.formats.exported import PROFILE, Shaper, plausible, setting
@@ -120,8 +121,8 @@ class _File:
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     if "DataSaveVersion" in _root_attributes(source):
         raise XtidalError(
-            "It is from an earlier DOLfYN than 0.11 (DataSaveVersion), whose files xtidal does not read. Open the "
-            "instrument's own file."
+            "It is from an earlier DOLfYN than 0.11 (DataSaveVersion), whose files xtidal does "
+            "not read. Open the instrument's own file."
         )
     file = _File(source)
     axes = exported.axes_named(file.scalar("props/coord_sys"))
@@ -211,8 +212,15 @@ def _as_nortek(ds: xr.Dataset, file: _File, axes: str, notes: Notes) -> xr.Datas
         ds["beam_matrix"] = (("component", "beam"), janus_matrix(matrix))
     if "bin" in ds.dims:
         ds = _with_cells(ds.assign_attrs(beam_angle=25.0), file, "", notes)
-    if axes != "earth" and file.number("props/has imu"):
-        ds = _with_motion(ds, file, notes)
+    if not file.number("props/has imu"):
+        return ds
+    if axes != "earth":
+        return _with_motion(ds, file, notes)
+    if "signature" in model and file.scalar("config/coord_sys") in ("BEAM", "XYZ"):
+        raise XtidalError(
+            "DOLfYN 0.11 turned these velocities to earth axes by the inverse of the motion "
+            "sensor's matrix, so their directions are wrong. Open the .ad2cp file."
+        )
     return ds
 
 
@@ -244,8 +252,15 @@ def _with_motion(ds: xr.Dataset, file: _File, notes: Notes) -> xr.Dataset:
     matrices = file.get("orient/orientmat")
     if matrices is None or matrices.shape != (3, 3, len(file.time)):
         raise XtidalError("It has a motion sensor, but no orient/orientmat of shape (3, 3, time).")
+    stored = file.shaper.first(matrices, "orientmat")
     # DOLfYN's matrix takes earth axes to the instrument's.
-    turned = file.shaper.first(matrices, "orientmat").swapaxes(1, 2)
+    turned = stored.swapaxes(1, 2)
+    if "signature" in file.model:
+        # A Signature's it leaves as recorded, and so puts the declination on the wrong side.
+        declination = turn(np.float32(file.number("props/declination") or 0))
+        turned = exported.together(declination @ stored @ declination)
+        upward = stored[:, 2, 2].compute() > 0
+        ds.attrs["orientation"] = "up" if upward.mean() >= 0.5 else "down"
     ds["orientation_matrix"] = (("time", "earth_axis", "instrument_axis"), turned)
     for name, field in (("acceleration", "orient/accel"), ("angular_rate", "orient/angrt")):
         if (values := file.by_beam(field)) is not None and values.shape[1:] == (3,):

@@ -112,7 +112,8 @@ def vector(values: Any, name: str) -> Array:
     found = np.atleast_1d(np.asarray(numeric(values, name), float).squeeze())
     if found.ndim > 1 or not found.size:
         raise XtidalError(f"{name} must be a row of numbers, but has the shape {found.shape}.")
-    return found
+    # Nothing that is measured is this large; marks for "missing" are.
+    return np.where(np.abs(found) < 1e30, found, np.nan)
 
 
 def serial_dates(values: Any, name: str, days: float = 0) -> Array:

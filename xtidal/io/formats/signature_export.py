@@ -241,13 +241,14 @@ def _attributes(stream: _Stream, vertical: bool, source: Source, notes: Notes) -
         notes.add("The export does not say which way the head faced; up was assumed.")
     angles = stream.setting("datainfoslantangles")
     angle = exported.vector(angles, "slantAngles")[0] if isinstance(angles, np.ndarray) else None
+    model = stream.setting("instrumentname", "name")
     attrs = {
         "instrument_maker": "Nortek",
-        "instrument_model": str(stream.setting("instrumentname", "name") or "Signature"),
+        "instrument_model": model if isinstance(model, str) else "Signature",
         "orientation": facing or source.options.orientation or "up",
         "attitude_convention": "nortek",
         "beam_positive": "away",
-        "beam_angle": 0.0 if vertical else setting(angle) or _slant(stream),
+        "beam_angle": 0.0 if vertical else setting(angle) or _slant(str(model)),
         "cell_size": setting(stream.setting("cellsize")),
     }
     if serial := setting(stream.setting("serialno", "serialnumber")):
@@ -255,8 +256,7 @@ def _attributes(stream: _Stream, vertical: bool, source: Source, notes: Notes) -
     return {name: value for name, value in attrs.items() if value is not None}
 
 
-def _slant(stream: _Stream) -> float:
-    model = str(stream.setting("instrumentname", "name")).replace(" ", "")
+def _slant(model: str) -> float:
     return 20.0 if re.search(r"(55|100|250)\b", model) else 25.0
 
 

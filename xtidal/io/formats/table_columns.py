@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from xtidal.io.cells import is_date, is_number
+from xtidal.io.formats.exported import UNSTATED_ZONE
 from xtidal.io.options import OpenOptions
 from xtidal.io.text import Row, Table, plain_name
 from xtidal.model.arrays import Array
@@ -202,4 +203,4 @@ def review_zone(zoned: bool, headings: Row, options: OpenOptions, notes: Notes) 
                 f"The column {heading!r} is in local time. Give utc_offset; if the clock changes "
                 "for the summer, export the table in UTC."
             )
-    notes.add("No time zone is stated, so the stamps were taken as UTC. Give utc_offset.")
+    notes.add(UNSTATED_ZONE)

@@ -1,6 +1,7 @@
 """The columns of a table as quantities in the data model's units."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +65,7 @@ class Values:
         # As in "m above MLLW" and "m/s, true".
         return re.split(r",| above | rel| mllw| msl|[ _]true|[ _]mag", detail)[0].strip()
 
-    def unstated_units(self, names: list[str], target: str) -> str:
+    def unstated_units(self, names: Sequence[str], target: str) -> str:
         """Return the user's units for those of `names` that state none; empty if not given."""
         given = self.options.units or ""
         if given and conversion(given, target) is None:

@@ -65,7 +65,7 @@ class Fields:
         self.taken.add(spelling)
         self.sizes |= dict(zip(dims, shape, strict=True))
         values = (values if values.shape == squeezed else values.T).astype(float).reshape(shape)
-        return xr.Variable(dims, np.where(np.isfinite(values), values, np.nan))
+        return xr.Variable(dims, np.where(np.abs(values) < 1e30, values, np.nan))
 
     def variable(self, name: str, dims: Dims) -> xr.Variable | None:
         """Return one of xtidal's variables from whichever of its documented names are there."""

@@ -28,7 +28,11 @@ _BY_METHOD = {
     ("speed_bin",): "energy_by_speed",
 }
 _OF_CALANDRA = {"AEP_perc_diff", "h_data", "s3_const", "z_data"}
-_WHOLE = {"hub_extrapolated": np.int8, "too_slow": np.int8, "bin_count": np.int32}
+_WHOLE: dict[str, type[np.integer]] = {
+    "hub_extrapolated": np.int8,
+    "too_slow": np.int8,
+    "bin_count": np.int32,
+}
 
 
 def _recognise(source: Source) -> bool:
@@ -67,6 +71,7 @@ def _read(source: Source, _: Notes) -> dict[str, xr.Dataset]:
     fields.taken |= {"turbine.hub", "s_tangent_hub"}
     fields.report(notes, source.options.utc_offset is not None)
     ds.attrs["toolbox"] = "Polagye 2011" if polagye else "Calandra 2023"
+    ds.attrs["annual_energy_rating"] = "unrated"
     return {"ops": finish(ds, "ops", notes, {})}
 
 

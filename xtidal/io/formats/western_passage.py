@@ -8,7 +8,7 @@ import xarray as xr
 
 from xtidal.io import cells, limits
 from xtidal.io.detect import Format, Source
-from xtidal.io.formats.exported import MPLTIME_TO_DATENUM
+from xtidal.io.formats.exported import MPLTIME_TO_DATENUM, UNSTATED_ZONE
 from xtidal.io.text import Row, Table, is_workbook, plain_name, read_table
 from xtidal.model.arrays import Array
 from xtidal.model.constants import HOUR
@@ -153,7 +153,7 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
         raise XtidalError("The tables state their time zone, which was applied; drop utc_offset.")
     ds.coords["time"] = time if zoned else transect_on_utc(time, source, notes)
     if not (zoned or "WP2017" in source.path.name or source.options.utc_offset is not None):
-        notes.add("No time zone is stated, so the stamps were taken as UTC. Give utc_offset.")
+        notes.add(UNSTATED_ZONE)
     # Most cells lie under the surface, whichever sign the headings give them.
     heights = -depths if np.median(depths) > 0 else depths
     if "lat" in info or "bottomm" in info or "Transect" in source.path.name:
