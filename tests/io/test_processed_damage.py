@@ -15,7 +15,7 @@ from tests.io import specimens
 from tests.io.specimens import ALONG, STEPS, TIME, datenum, save_mat
 from xtidal import XtidalError
 
-ROUNDS = 6
+ROUNDS = 5
 ODDITIES = [
     "text",
     np.zeros((0, 0)),

@@ -52,7 +52,7 @@ class Stored:
         import h5py
 
         with reading(self.path, "HDF5"), h5py.File(self.path, "r") as file:
-            return file[self.name][key]
+            return np.array(file[self.name][key], self.dtype)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         self.check_size()
@@ -109,8 +109,12 @@ def hdf5_contents(path: Path) -> dict[str, Stored]:
                 elif linked or (isinstance(item, h5py.Dataset) and _is_elsewhere(item)):
                     raise XtidalError(f"{path}: {key} is a link, which xtidal does not follow.")
                 elif isinstance(item, h5py.Dataset) and item.shape is not None:
-                    found[key] = Stored(absolute, key, item.shape, item.dtype)
+                    found[key] = Stored(absolute, key, item.shape, _native(item.dtype))
     return found
+
+
+def _native(dtype: np.dtype) -> np.dtype:
+    return dtype.newbyteorder("=") if dtype.kind in "fiu" else dtype
 
 
 def _is_elsewhere(dataset: Any) -> bool:

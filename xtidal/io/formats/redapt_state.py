@@ -42,7 +42,7 @@ def _from_arrays(fields: dict[str, Any]) -> Array | None:
     matrices = [v for v in arrays.values() if v.ndim == 2 and len(_COLUMNS) in v.shape]
     if len(matrices) == 1 and len(arrays) <= 3:
         matrix = np.asarray(matrices[0], float)
-        return matrix if matrix.shape[1] == len(_COLUMNS) else matrix.T
+        return (matrix if matrix.shape[1] == len(_COLUMNS) else matrix.T).astype(np.float64)
     structs = [v for v in fields.values() if isinstance(v, dict)]
     return _from_arrays(structs[0]) if len(structs) == len(fields) == 1 else None
 

@@ -146,11 +146,12 @@ def only(columns: dict[str, list[Column]], name: str) -> Column | None:
 def stamps_of(columns: dict[str, list[Column]], body: Table) -> tuple[Array, bool]:
     """Return the time of each row, and whether the table states its zone, which makes it UTC."""
     date, time = only(columns, "date"), only(columns, "time")
-    if date and time and any(map(is_date, body.column(time.place)[:20])):
+    is_whole = time and any(map(is_date, body.column(time.place)[:20]))
+    if is_whole:
         date = None
     if date and time:
         stamps, zoned = body.dates(date.place, time.place)
-    elif {"year", "month", "day"} <= columns.keys():
+    elif {"year", "month", "day"} <= columns.keys() and not is_whole:
         stamps, zoned = _from_fields(columns, body), False
     elif whole := date or time:
         stamps, zoned = body.dates(whole.place)
