@@ -42,6 +42,10 @@ def _plain(value: Any, path: Path, depth: int) -> Any:
         items = [_plain(item, path, depth + 1) for item in value.flat]
     elif value.dtype.kind in "UT":
         return "\n".join(map(str, value.flat))
+    elif value.dtype.kind in "fiu":
+        # NetCDF warns of an explicit byte order, even the machine's own.
+        native = value.dtype.newbyteorder("=")
+        return value.astype(native, copy=False).view(native).squeeze()
     else:
         return value.squeeze()
     return items[0] if len(items) == 1 else items
