@@ -175,6 +175,17 @@ def test_long_term_shows_what_its_p90_lacks(tmp_path):
     assert "losses='<i>wake:0.1'" in found.texts["pre"][0]
 
 
+@pytest.mark.usefixtures("undrawn")
+def test_a_prediction_is_not_passed_off_as_measured(simple, tmp_path):
+    times = simple["time"].values[:200]
+    predicted = simple.tidal.predict(times).tidal.stats()
+    found = Page(report(predicted, tmp_path / "report.html"))
+    assert "predicted from tidal harmonics, not measured" in found.summary
+    made = {"ds": record(sine()), "times": times}
+    exec(found.texts["pre"][0], made)
+    xr.testing.assert_allclose(made["ds"]["mean_speed"], predicted["mean_speed"])
+
+
 def test_results_that_would_mislead_are_refused(chain, simple, tmp_path):
     qa, stats, ops = chain
     for ds, keywords, message in [

@@ -91,7 +91,11 @@ def script(results: Results) -> str:
     else:
         lines.append("# ds is the Dataset that was analysed.")
     for stage, options in calls:
-        if stage not in ("open", *_WITH_TURBINE):
+        if stage == "predict":
+            lines.append("# times is not stored in the result: give it again.")
+            infer = {name: value for name, value in options.items() if name == "infer"}
+            lines.append(_call("ds = ds.tidal.predict", stage, infer, "times"))
+        elif stage not in ("open", *_WITH_TURBINE):
             lines.append(_call(f"ds = ds.tidal.{stage}", stage, options))
     if results.ops is not None or results.long_term is not None:
         lines.append(_call("turbine = xtidal.Turbine", "turbine", _stored(attrs, "turbine")))

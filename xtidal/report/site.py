@@ -198,7 +198,7 @@ def resource(results: Results) -> Section | None:
             profile("Speed at each height.", panels="mean_speed"),
             profile("Kinetic power density at each height.", panels="mean_power_density"),
             picture(
-                f"The current over the whole depth{days}; grey is not measured.", series.pcolor, shown,
+                f"The current at all heights{days}; grey is not measured.", series.pcolor, shown,
                 panels="speed", wide=True, right=0.45,
             ),
         ]  # fmt: skip

@@ -94,6 +94,8 @@ def _resource(level: xr.Dataset, average: str) -> list[Headline]:
 def cautions(results: Results) -> list[str]:
     """Return what would mislead a reader who saw only the headline figures."""
     found, ops, long_term = [], results.ops, results.long_term
+    if ": predict(" in str(results.attrs.get("history", "")):
+        found.append("These currents were predicted from tidal harmonics, not measured.")
     if ops is not None:
         if float(ops["too_shallow"]) == 1:
             needed = float(ops["required_depth"])
