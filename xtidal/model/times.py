@@ -125,7 +125,7 @@ def _in_longest_run(time: Array) -> Array:
     rank = np.argsort(np.argsort(starts - stops, kind="stable"))
     periods = np.concatenate([time[starts], time[stops - 1] + np.timedelta64(1, "ns")])
     edges, places = np.unique(periods, return_inverse=True)
-    best = _least_covering(*places.reshape(2, -1), rank, len(edges))
+    best = _least_covering(places[: len(rank)], places[len(rank) :], rank, len(edges))
     marks = np.empty(len(time), bool)
     for start in range(0, len(time), _BATCH):
         stamps = time[start : start + _BATCH]

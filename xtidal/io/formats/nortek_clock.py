@@ -141,8 +141,9 @@ def _lines(number: Array, seconds: Array, breaks: Array, rate: float) -> tuple[A
     # Departures from the nominal rate, so that a record which keeps to it is timed exactly.
     y = seconds - seconds[first][line] - x / rate
     count, x_sum, y_sum, xx, xy = (np.bincount(line, w) for w in (None, x, y, x * x, x * y))
-    xx, xy = xx - x_sum**2 / count, xy - x_sum * y_sum / count
-    slope = np.where(count >= _TIES_FOR_A_RATE, ratio(xy, xx), ratio(xy.sum(), xx.sum()))
+    spread, trend = xx - x_sum**2 / count, xy - x_sum * y_sum / count
+    pooled = ratio(trend.sum(), spread.sum())
+    slope = np.where(count >= _TIES_FOR_A_RATE, ratio(trend, spread), pooled)
     slope = np.nan_to_num(slope).clip(-_RATE_TOLERANCE / rate, _RATE_TOLERANCE / rate)
     return first, seconds[first] + (y_sum - slope * x_sum) / count, 1 / rate + slope
 

@@ -50,7 +50,7 @@ def navigation(ensembles: Group, averaged: bool) -> dict[str, Any]:
             for what, ensemble, age, pair in _readings(data, offsets[chosen] - begin, averaged):
                 found[what].append(np.vstack([numbers[chosen][ensemble], age, pair]))
     seconds = seconds_since_start(ensembles.columns["time"])
-    variables = {}
+    variables: dict[str, Any] = {}
     for what, names in (
         ("position", ("latitude", "longitude")),
         ("velocity", ("gps_east", "gps_north")),

@@ -74,9 +74,8 @@ ANGULAR_RATE = (52, Field("<f4", (3,), np.pi / 180))
 def block_sizes(identifier: int, beams: Any, cells: Any) -> dict[int, Any]:
     """Return the length of each block by its bit, in the order in which they follow the leader."""
     if identifier == BOTTOM_TRACK:
-        return {
-            VELOCITY: 4 * beams, BOTTOM_DISTANCE: 4 * beams, BOTTOM_MERIT: 2 * beams, BOTTOM_AHRS: 64
-        }  # fmt: skip
+        for_each_beam = {VELOCITY: 4, BOTTOM_DISTANCE: 4, BOTTOM_MERIT: 2}
+        return {bit: size * beams for bit, size in for_each_beam.items()} | {BOTTOM_AHRS: 64}
     values = beams * cells
     sizes = {
         VELOCITY: 2 * values,
