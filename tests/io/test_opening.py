@@ -149,3 +149,10 @@ def test_a_dataset_built_loosely_gives_the_same():
 def test_a_dataset_that_does_not_fit_says_why(change, message):
     with pytest.raises(xtidal.XtidalError, match=message):
         change(record(sine(), z=[1, 2])).tidal.stats()
+
+
+def test_a_saved_stream_without_currents_opens_again(tmp_path):
+    path = write_pd0(tmp_path / "a.000", 30, head=replace(TILTED, bottom_track=True))
+    track = xtidal.open(path, stream="bottom_track").compute()
+    track.to_netcdf(tmp_path / "track.nc")
+    xr.testing.assert_equal(xtidal.open(tmp_path / "track.nc"), track)

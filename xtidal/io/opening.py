@@ -19,7 +19,6 @@ from xtidal.model.errors import Notes, XtidalError, suggestion
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import duration, seconds_since_start
-from xtidal.model.towers import is_tower
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -112,23 +111,18 @@ def _read(path: Path, options: OpenOptions, notes: Notes) -> dict[str, xr.Datase
     origin = {"source_format": found.name, "source_files": path.name}
     try:
         streams = found.read(source, notes)
-        return {
-            name: _with_origin(_checked(ds, notes, main=place == 0), origin)
-            for place, (name, ds) in enumerate(streams.items())
-        }
+        return {name: _with_origin(_checked(ds, notes), origin) for name, ds in streams.items()}
     except XtidalError as error:
         if str(error).startswith((str(path), path.name)):
             raise
         raise XtidalError(f"{path}: {error}") from error
 
 
-def _checked(ds: xr.Dataset, notes: Notes, main: bool) -> xr.Dataset:
+def _checked(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     if product_of(ds) != "measurements":
         return ds
-    if is_tower(ds):
-        return with_sound_time(ds, notes)
-    # Such streams as bottom track hold no currents, but are in the data model's names already.
-    if has_currents(ds) or (main and "Conventions" in ds.attrs) or "time" not in ds.dims:
+    # Towers and such streams as bottom track hold no currents, but have the model's names already.
+    if has_currents(ds) or "time" not in ds.dims:
         return conform(ds, notes)
     return with_sound_time(ds, notes)
 

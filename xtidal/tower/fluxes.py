@@ -46,7 +46,7 @@ def add_fluxes(results: Results, von_karman: float) -> None:
 
     lowest = (np.arange(len(flux)), np.isfinite(flux).argmax(1))
     none = np.isnan(flux[lowest])
-    surface_codes = np.where(none & titanic, qc.NONE, codes[lowest])
+    surface_codes = np.where(none & titanic, qc.clean(len(flux)), codes[lowest])
     height = np.where(none, _TITANIC_NO_SONIC if titanic else np.nan, heights[lowest[1]])
     results.put("surface_heat_flux", flux[lowest], surface_codes)
     results.put("surface_flux_height", height, surface_codes)
