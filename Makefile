@@ -1,28 +1,47 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PEER = $(VENV)-mhkit
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks names bench lowest
 
-demo: $(VENV)/.base
+demo: $(VENV)/.all
 	$(BIN)/xtidal demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy xtidal
 
+notebooks: $(VENV)/.notebooks
+	$(BIN)/python notebooks/run.py
+
+names: $(VENV)/.all
+	$(BIN)/python tools/names_page.py > docs/names.md
+
+# For example: make bench ARGS="currents --scale 0.1"
+bench: $(VENV)/.all $(PEER)/.installed
+	PEER_PYTHON=$(abspath $(PEER))/bin/python $(BIN)/python -m benchmarks $(ARGS)
+
+# The tests, on the lowest versions that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) tools/lowest_versions.py > $(VENV)-lowest/constraints.txt
+	$(VENV)-lowest/bin/python -m pip install -q -c $(VENV)-lowest/constraints.txt -e ".[test]"
+	$(VENV)-lowest/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
-	touch $@
 
 # One stamp file for each extra of pyproject.toml.
 $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
+
+$(PEER)/.installed:
+	$(PYTHON) -m venv $(PEER)
+	$(PEER)/bin/python -m pip install -q "mhkit[dolfyn]"
 	touch $@

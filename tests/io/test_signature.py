@@ -92,7 +92,7 @@ def test_real_averages_and_pressures(data):
 def test_a_stream_saves_as_cf(tmp_path, records):
     opened(tmp_path, records)[0].to_netcdf(tmp_path / "burst.nc")
     # UDUNITS has no short name for the decibel.
-    assert [found for found in cf_findings(tmp_path / "burst.nc") if '"dB"' not in found] == []
+    assert cf_findings(tmp_path / "burst.nc") == []
 
 
 def test_the_index_does_not_grow_with_the_file(tmp_path, monkeypatch):

@@ -77,7 +77,7 @@ def _sorted(values: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]
         is_table = name in SECTIONS and isinstance(value, Mapping)
         for key, item in value.items() if is_table else [(name, value)]:
             option = key.replace("-", "_")
-            is_file = option in _SERIES and isinstance(item, str)
+            is_file = option in (*_SERIES, "system_state") and isinstance(item, str)
             sections[name if is_table else section_of(option)][option] = (
                 folder / item if is_file else item
             )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xtidal.model.units import DECIBEL
 from xtidal.model.variables import VARIABLES
 from xtidal.model.variables.entry import Entry
 
@@ -61,6 +62,8 @@ def _attributes(entry: Entry, variable: xr.Variable, product: str) -> dict[str, 
         "documented_name": names,
     }
     attrs |= {name: value for name, value in from_table.items() if value} | dict(entry.attrs)
+    if attrs.get("units") in ("dB", DECIBEL):
+        attrs |= {"units": DECIBEL, "long_name": f"{entry.long_name} (dB)"}
     for name in {"flag_values", "flag_masks"} & attrs.keys():
         attrs[name] = np.array(attrs[name], dtype=variable.dtype)
     return attrs

@@ -8,6 +8,9 @@ import xarray as xr
 
 from xtidal.model.errors import XtidalError
 
+# How UDUNITS, and so CF, spells it.
+DECIBEL = "0.1 lg(re 1)"
+
 _LENGTHS = {
     1.0: "m meter meters metre metres",
     0.01: "cm centimeter centimeters centimetre centimetres",
@@ -88,3 +91,9 @@ def converted(values: xr.DataArray, target: str) -> xr.DataArray:
     if found == (1.0, 0.0):
         return values
     return (values * found[0] + found[1]).assign_attrs(values.attrs, units=target)
+
+
+def signal_units(signal: xr.DataArray) -> str:
+    """Return the units of an echo or a correlation, such as "count", "percent" or "dB"."""
+    units = str(signal.attrs.get("units", "count"))
+    return {DECIBEL: "dB", "%": "percent"}.get(units, units)

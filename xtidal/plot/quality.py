@@ -8,6 +8,7 @@ import xarray as xr
 from xtidal.model.arrays import Array, quantiles_where
 from xtidal.model.errors import require
 from xtidal.model.times import typical_step
+from xtidal.model.units import signal_units
 from xtidal.plot import canvas, selection, thinning
 from xtidal.plot.canvas import Axes, Names, Panel
 from xtidal.plot.survey import Survey, survey
@@ -56,7 +57,7 @@ def draw_survey(found: Survey, *, panels: Names = None, ax: Axes = None) -> Axes
 
 
 def _signal_label(signal: xr.DataArray) -> str:
-    units = signal.attrs.get("units", "count")
+    units = signal_units(signal)
     return f"{str(signal.name).replace('_', ' ').capitalize()} ({_UNITS.get(units, units)})"
 
 

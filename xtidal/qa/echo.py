@@ -7,6 +7,7 @@ import xarray as xr
 
 from xtidal.model.arrays import Array, ratio
 from xtidal.model.blocks import map_time_blocks
+from xtidal.model.units import signal_units
 
 _LEAST_RISE = {"count": 20.0, "dB": 9.0}
 
@@ -41,6 +42,6 @@ def echo_distance(ds: xr.Dataset) -> xr.Variable | None:
     """Return the distance from the head to the boundary; None without echo profiles."""
     if "echo_intensity" not in ds or "range" not in ds.coords or ds.sizes.get("bin", 0) < 3:
         return None
-    least_rise = _LEAST_RISE.get(ds["echo_intensity"].attrs.get("units", ""), _LEAST_RISE["count"])
+    least_rise = _LEAST_RISE.get(signal_units(ds["echo_intensity"]), _LEAST_RISE["count"])
     find = partial(echo_peak, centres=ds["range"].values, least_rise=least_rise)
     return map_time_blocks(find, {"echo": ds["echo_intensity"]}, {"at": ((), np.float64)})["at"]

@@ -16,6 +16,7 @@ from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import seconds_since_start
+from xtidal.model.units import signal_units
 from xtidal.qa import checks
 from xtidal.qa.depth import AIR, GIVEN_DEPTH, immersion
 from xtidal.qa.options import PRESETS, QaOptions
@@ -86,7 +87,7 @@ def _with_defaults(options: QaOptions, ds: xr.Dataset) -> QaOptions:
     if options.preset is not None:
         values, supposed = PRESETS[options.preset]
         for name, units in supposed.items():
-            if name in ds and (found := ds[name].attrs.get("units", units)) != units:
+            if name in ds and (found := signal_units(ds[name])) != units:
                 raise XtidalError(
                     f"The preset {options.preset!r} is for {name} in {units}, but this record's is "
                     f"in {found}. Choose the preset of its instrument."
@@ -95,7 +96,7 @@ def _with_defaults(options: QaOptions, ds: xr.Dataset) -> QaOptions:
         options = replace(options, **unset)
     if options.corr_min is not None or "correlation" not in ds:
         return options
-    in_percent = ds["correlation"].attrs.get("units") in ("percent", "%")
+    in_percent = signal_units(ds["correlation"]) == "percent"
     return replace(options, corr_min=50.0 if in_percent else 64.0)
 
 

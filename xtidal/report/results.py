@@ -15,6 +15,7 @@ from xtidal.resource.statistics import stats
 
 _STAGES = ("qa", "stats", "ops", "long_term")
 _RECORDED = ("source_files", "open_", "qa_", "stats_", "turbine_")
+_COUNTS = {"stats": "ensemble_count", "ops": "power_count"}
 _NOT_CHOICES = ("qa_time", "qa_tests_run", "qa_tests_not_run")
 
 
@@ -82,6 +83,11 @@ def gather(
 def _check_together(found: dict[str, xr.Dataset]) -> None:
     seen: dict[str, tuple[str, Any]] = {}
     for stage, ds in found.items():
+        if "toolbox" in ds.attrs and _COUNTS.get(stage, "time") not in ds.variables:
+            raise XtidalError(
+                f"This {stage} file was converted from a toolbox, and lacks what the report needs. "
+                "Run .tidal.stats() on the QA or stat file first."
+            )
         if stage in ("ops", "long_term"):
             selection.with_estimates(ds)
         if stage in ("stats", "ops") and selection.was_cut(selection.with_a_period(ds)):

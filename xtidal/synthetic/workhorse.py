@@ -12,6 +12,7 @@ import numpy as np
 from xtidal.model.arrays import Array
 from xtidal.model.constants import GRAVITY, SEAWATER_DENSITY
 from xtidal.model.times import duration
+from xtidal.synthetic.profiling import measure
 from xtidal.synthetic.site import Site
 
 _BATCH = 4096
@@ -85,7 +86,7 @@ def write_pd0(
 def _ensembles(numbers: Array, site: Site, head: Workhorse, random: np.random.Generator) -> Array:
     seconds = numbers * head.interval
     depth = site.water_depth(seconds)
-    velocity, echo, correlation = _measure(seconds, depth, site, head, random)
+    velocity, echo, correlation = _measure(seconds, site, head, random)
     good = np.broadcast_to([100] * 4 if head.axes == "beam" else [0, 0, 0, 100], echo.shape)
     blocks = [
         np.broadcast_to(np.frombuffer(_fixed_leader(head), np.uint8), (len(numbers), 59)),
@@ -111,24 +112,17 @@ def _ensembles(numbers: Array, site: Site, head: Workhorse, random: np.random.Ge
 
 
 def _measure(
-    seconds: Array, depth: Array, site: Site, head: Workhorse, random: np.random.Generator
+    seconds: Array, site: Site, head: Workhorse, random: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Return velocity in the recorded axes, echo and correlation, each (time, bin, beam)."""
     beams = head._beams() @ head._attitude(head.heading).T
-    ranges = (head.first_cell + head.cell_size * np.arange(head.cells))[:, None]
+    ranges = head.first_cell + head.cell_size * np.arange(head.cells)
     slant = ranges / np.cos(np.radians(head.beam_angle))
     # An instrument that rotates its own velocities maps its bins first.
-    rise = slant * beams[:, 2] if head.axes == "beam" else ranges * np.sign(beams[:, 2])
-    east, north = site.velocity(seconds[:, None, None], head.height + rise)
-    towards_head = -(east * beams[:, 0] + north * beams[:, 1])
-    noise = random.standard_normal(towards_head.shape, np.float32)
-    boundary = (depth - head.height if head.facing_up else 0 * depth + head.height)[:, None, None]
-    spoilt = np.broadcast_to(slant > boundary, noise.shape)
-    along = np.where(spoilt, 0.2 * noise, towards_head + head.noise * noise)
-    peak = 100 * np.exp(-(((np.abs(rise) - boundary) / (1.2 * head.cell_size)) ** 2))
-    echo = np.maximum(160 - 20 * np.log(ranges) + noise, 40) + peak
-    correlation = np.clip(np.where(spoilt, 90, 122) + 4 * noise[..., ::-1], 0, 255)
-    return _in_axes(along, head), echo.clip(0, 255), correlation
+    away, echo, correlation = measure(
+        seconds, site, beams, ranges, slant, head.height, head.noise, random, head.axes != "beam"
+    )
+    return _in_axes(-away, head), echo, correlation
 
 
 def _in_axes(along: Array, head: Workhorse) -> Array:

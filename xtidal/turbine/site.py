@@ -70,7 +70,9 @@ def rotor_flow(ds: xr.Dataset, turbine: Turbine, notes: Notes) -> RotorFlow:
     if east.shape[1] == 1:
         flow = _single_level(east[:, 0], north[:, 0], grid, hub, notes)
     elif grid is None:
-        raise XtidalError("ops needs the cells' heights: give the Dataset a coordinate z, in m.")
+        raise XtidalError(
+            "Placing a rotor needs the cells' heights: give the Dataset a coordinate z, in m."
+        )
     elif np.isnan(hub).all():
         raise XtidalError(
             f"Placing a turbine from the {turbine.reference} needs the water depth, which is "

@@ -1,0 +1,85 @@
+"""Raw files through to statistics, a year of ensembles, and the cost of importing."""
+
+from pathlib import Path
+
+from benchmarks import chain
+from benchmarks.measure import measure
+from xtidal.synthetic.signature import Signature, write_signature
+from xtidal.synthetic.vector import Vector, write_vector
+from xtidal.synthetic.workhorse import Workhorse, write_pd0
+
+_YEAR = """
+import numpy as np, xarray as xr, xtidal
+from xtidal.synthetic.site import Site
+site, seconds, z = Site(mean_depth=60), np.arange({steps}) * 300.0, 2.5 + np.arange(50.0)
+noise = np.random.default_rng(0).normal(0, 0.03, (2, len(seconds), 50))
+east, north = site.velocity(seconds[:, None], z) + noise
+ds = xr.Dataset(
+    dict(east=(("time", "bin"), east), north=(("time", "bin"), north),
+         water_depth=("time", site.water_depth(seconds))),
+    dict(time=np.datetime64("2020", "ns") + seconds.astype("m8[s]"), z=("bin", z)),
+)
+turbine = xtidal.Turbine(20, 0.4, 0.7, 2.0, hub_height=11, yaw="optimal")
+"""
+
+
+def run(folder: Path, scale: float = 1.0):
+    yield from _workhorse(folder, scale)
+    yield from _nortek(folder, scale)
+    year = measure("ds.tidal.stats().tidal.ops(turbine)", _YEAR.format(steps=int(105_192 * scale)))
+    yield (
+        "`stats` and `ops` with optimal yaw, a year of 50 bins",
+        f"{year.seconds:.1f} s",
+        "under MHKiT's read of 20 MB; aim a fifth",
+    )
+    extra = measure("import xtidal", "import xarray", repeats=5).seconds
+    yield "`import xtidal`, beyond `import xarray`", f"{extra:.2f} s", "0.2 s"
+
+
+def _workhorse(folder, scale):
+    large = write_pd0(folder / "pd0.000", int(4_360_000 * scale), head=Workhorse(interval=0.5))
+    tenth, cut = chain.head_of(large, chain.megabytes(large) / 10), chain.head_of(large, 20 * scale)
+    chain.ours(cut)  # Compiles the loops, which happens once for each installation.
+    yield "Plain read of the PD0 file", chain.speed(large, chain.plain_read(large)), ""
+    whole, part = chain.ours(large, repeats=2), chain.ours(tenth, repeats=3)
+    peer, target = chain.peer_chain(cut, 64), "100 times; aim 250"
+    yield from chain.against_peer("PD0 chain", large, whole, cut, peer, target)
+    yield chain.against_peer("PD0 chain", tenth, part, cut, peer, target)[1]
+    yield "MHKiT, read alone of that cut", chain.speed(cut, chain.peer_read(cut)), ""
+    yield "Peak memory, large file", f"{whole.peak_mb:.0f} MB", "1 GB; aim 500 MB"
+    yield (
+        "Ten times the data",
+        f"{whole.seconds / part.seconds:.1f} times the time, "
+        f"{whole.peak_mb / part.peak_mb:.2f} times the memory",
+        "11 and 2",
+    )
+    single = chain.ours(large, cores=1, repeats=2)
+    yield "Two cores against one", f"{single.seconds / whole.seconds:.2f} times", "1.6"
+    for path in (tenth, large):
+        out = folder / "results"
+        code = f"assert not main(['run', {str(path)!r}, '--out', {str(out)!r}])"
+        saved = measure(code, "from xtidal.cli import main")
+        share = chain.megabytes(out / "qa.nc") / chain.megabytes(path)
+        yield (
+            f"`xtidal run` with `qa.nc`, {chain.megabytes(path):,.0f} MB",
+            f"{chain.speed(path, saved)}, {saved.peak_mb:.0f} MB; `qa.nc` {share:.0%} as large",
+            "flat memory; 100 %",
+        )
+        (out / "qa.nc").unlink()
+    large.unlink()
+
+
+def _nortek(folder, scale):
+    target = "30 times; aim 75"
+    path = write_signature(
+        folder / "sig.ad2cp", int(2_000_000 * scale), None, Signature(interval=0.5)
+    )
+    cut = chain.head_of(path, 40 * scale)
+    yield "Plain read of the Signature file", chain.speed(path, chain.plain_read(path)), ""
+    result, peer = chain.ours(path, repeats=2), chain.peer_chain(cut, 50)
+    yield from chain.against_peer("Signature chain", path, result, cut, peer, target)
+    path = write_vector(folder / "vec.VEC", 7 * 86400 * scale, head=Vector(motion_sensor=True))
+    cut = chain.head_of(path, 20 * scale)
+    yield "Plain read of the Vector file", chain.speed(path, chain.plain_read(path)), ""
+    result, peer = chain.ours(path, ".load()", repeats=2), chain.peer_read(cut)
+    yield from chain.against_peer("Vector, open and load", path, result, cut, peer, target)
