@@ -9,6 +9,7 @@ import xtidal
 from tests.support import cf_findings, no_compute
 from xtidal.frames.attitude import turn
 from xtidal.model.times import SECOND, duration
+from xtidal.platforms import mooring
 from xtidal.platforms.mooring import correct_motion
 from xtidal.synthetic.mooring import Mooring
 from xtidal.turbulence.despiking import despike
@@ -117,13 +118,15 @@ def test_lost_bottom_is_nan_and_reported(record, track):
 
 
 @pytest.mark.parametrize("chunk", [700, 4001])
-def test_it_is_lazy_and_chunks_change_nothing(record, track, chunk):
+def test_it_is_lazy_and_chunks_change_nothing(record, track, chunk, monkeypatch):
     gappy = record.drop_isel(time=[50, *range(3990, 4300), *range(4340, 4500)]).copy(deep=True)
     gappy["acceleration"][[900, *range(8000, 8020)]] = np.nan
     options = {"bottom_track": track, "clock_offset": 0, "filter_frequency": 0.1, **ARMS}
     with no_compute():
         lazy = correct_motion(gappy.chunk(time=chunk), **options)
     whole = correct_motion(gappy, **options)
+    # A block is worked in pieces, which must not show either.
+    monkeypatch.setattr(mooring, "_PIECE", 1)
     xr.testing.assert_allclose(lazy.compute(), whole, atol=1e-6, rtol=0)
     assert int(whole["east"].isnull().sum()) == 40 + 20
     assert "40 samples lie in stretches of under 20 s" in whole.attrs["warnings"]

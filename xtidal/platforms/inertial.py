@@ -17,13 +17,13 @@ LONGEST_DROPOUT = 0.5
 
 
 def turned(matrices: Array, vectors: Array) -> Array:
-    """Multiply vectors (time, 3) by matrices (time, 3, 3)."""
-    return np.einsum("tij,tj->ti", matrices, vectors)
+    """Multiply vectors (time, 3) by one matrix, or by one each; `@` would wake BLAS's threads."""
+    return np.einsum("...ij,...j->...i", matrices, vectors)
 
 
 def swing(orientation: Array, rate: Array, arm: Array) -> Array:
     """Return R (omega x arm): the velocity, in earth axes, of the point `arm` about the sensor."""
-    return turned(orientation, rate @ np.cross(np.eye(3), arm))
+    return turned(orientation, np.cross(rate, arm))
 
 
 def integral(seconds: Array, acceleration: Array) -> Array:

@@ -25,6 +25,8 @@ from xtidal.qa.depth import depth_from_pressure
 
 _SENSOR = ("orientation_matrix", "acceleration", "angular_rate")
 _HEAD = ("head_east", "head_north", "head_up")
+_OUTPUTS = (*COMPONENTS, *_HEAD, "height", "rise")
+_PIECE = 30_000
 # With pitch and roll, qa would fail a leaning mooring, whose lean has been allowed for.
 _SPENT = (*RECORDED_VELOCITIES, *_SENSOR, "beam_matrix", "pitch", "roll", "tilt")
 _STALE = ("speed", "direction", "signed_speed")
@@ -119,7 +121,25 @@ class _Body:
             *(inertial.bridged(seconds, v, self.step) for v in (earth, swing)),
         )
 
-    def __call__(self, time: Array, **block: Array) -> list[Array]:
+    @property
+    def margin(self) -> int:
+        """The samples on each side that a result depends on."""
+        memory = inertial.MEMORY_PERIODS / self.frequency
+        if self.track is not None:
+            memory += _SPLINE_MEMORY * self.track.longest
+        return int(memory / self.step)
+
+    def __call__(self, **block: Array) -> list[Array]:
+        """Correct a block in pieces, whose working arrays are then small."""
+        steps, size = len(block["time"]), max(_PIECE, 8 * self.margin)
+        results = np.empty((len(_OUTPUTS), steps), np.float32)
+        for start in range(0, steps, size):
+            low, stop = max(start - self.margin, 0), start + size
+            piece = self._piece(**{name: v[low : stop + self.margin] for name, v in block.items()})
+            results[:, start:stop] = [values[start - low : stop - low] for values in piece]
+        return list(results)
+
+    def _piece(self, time: Array, **block: Array) -> list[Array]:
         seconds, orientation, acceleration, swing = self.sensed(time, *(block[n] for n in _SENSOR))
         pings, height = None, np.full(len(time), np.nan)
         if self.track is not None:
@@ -127,17 +147,18 @@ class _Body:
                 seconds[0] - self.track.longest, seconds[-1] + self.track.longest
             )
             pings = pings.less(seconds, swing)
-            height = pings.height_at(seconds) + orientation[:, 2] @ (self.arm - self.track_arm)
+            height = pings.height_at(seconds) + (
+                orientation[:, 2] * (self.arm - self.track_arm)
+            ).sum(1)
         head = inertial.translation(seconds, acceleration, self.step, self.frequency, pings)
         head += inertial.swing(orientation, block["angular_rate"], self.arm)
         if self.from_earth is None:
             measured = block["velocity"]
         else:
-            earth = np.stack([block[name] for name in COMPONENTS], axis=1) @ self.from_earth.T
+            earth = inertial.turned(self.from_earth, np.stack([block[n] for n in COMPONENTS], 1))
             measured = inertial.turned(block["orientation_matrix"].swapaxes(1, 2), earth)
-        water = inertial.turned(orientation, measured @ self.to_body.T) + head
-        series = (*water.T, *head.T, height, orientation[:, 2] @ self.arm)
-        return [values.astype(np.float32) for values in series]
+        water = inertial.turned(orientation, inertial.turned(self.to_body, measured)) + head
+        return [*water.T, *head.T, height, (orientation[:, 2] * self.arm).sum(1)]
 
 
 def _check_record(ds: xr.Dataset) -> None:
@@ -272,16 +293,13 @@ def _corrected(ds: xr.Dataset, body: _Body) -> dict[str, xr.Variable]:
     else:
         inputs |= {name: ds.variables[name] for name in COMPONENTS}
     inputs["time"] = ds.variables["time"].to_base_variable()
-    outputs = dict.fromkeys((*COMPONENTS, *_HEAD, "height", "rise"), ((), np.float32))
+    outputs = dict.fromkeys(_OUTPUTS, ((), np.float32))
     if (chunks := time_chunks(inputs.values())) is None:
         return map_time_blocks(body, inputs, outputs)
     from dask.array.overlap import ensure_minimum_chunksize, overlap, trim_internal
 
     steps = ds.sizes["time"]
-    memory = inertial.MEMORY_PERIODS / body.frequency
-    if body.track is not None:
-        memory += _SPLINE_MEMORY * body.track.longest
-    margin = min(int(memory / body.step), steps)
+    margin = min(body.margin, steps)
     wide = ensure_minimum_chunksize(min(2 * margin, steps), chunks)
     for name, variable in inputs.items():
         whole = variable.chunk(dict.fromkeys(variable.dims, -1) | {"time": wide})
