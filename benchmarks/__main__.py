@@ -1,9 +1,12 @@
 """Run the benchmarks: ``python -m benchmarks [--scale 0.1] [NAME ...]``."""
 
 import argparse
+import compileall
 import importlib
 import tempfile
 from pathlib import Path
+
+import xtidal
 
 SUBJECTS = ("currents", "turbulence", "tower", "long_term")
 
@@ -14,6 +17,8 @@ def main():
     parser.add_argument("--scale", type=float, default=1.0, help="of the inputs' sizes")
     parser.add_argument("--folder", help="where to generate them; they take up to 6 GB")
     arguments = parser.parse_args()
+    # As an installation does.
+    compileall.compile_dir(Path(xtidal.__file__).parent, quiet=1)
     for subject in arguments.subjects or SUBJECTS:
         print(f"\n{subject}\n\n| Work | Measured | Target |\n|---|---|---|", flush=True)
         with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:

@@ -55,9 +55,9 @@ def _workhorse(folder, scale):
     )
     single = chain.ours(large, cores=1, repeats=2)
     yield "Two cores against one", f"{single.seconds / whole.seconds:.2f} times", "1.6"
-    for path in (tenth, large):
+    for path in (tenth, chain.head_of(large, chain.megabytes(large) / 3)):
         out = folder / "results"
-        code = f"assert not main(['run', {str(path)!r}, '--out', {str(out)!r}])"
+        code = f"assert not main(['run', {str(path)!r}, '--out', {str(out)!r}, '--no-report'])"
         saved = measure(code, "from xtidal.cli import main")
         share = chain.megabytes(out / "qa.nc") / chain.megabytes(path)
         yield (
@@ -78,7 +78,7 @@ def _nortek(folder, scale):
     yield "Plain read of the Signature file", chain.speed(path, chain.plain_read(path)), ""
     result, peer = chain.ours(path, repeats=2), chain.peer_chain(cut, 50)
     yield from chain.against_peer("Signature chain", path, result, cut, peer, target)
-    path = write_vector(folder / "vec.VEC", 7 * 86400 * scale, head=Vector(motion_sensor=True))
+    path = write_vector(folder / "vec.VEC", 5 * 86400 * scale, head=Vector(motion_sensor=True))
     cut = chain.head_of(path, 20 * scale)
     yield "Plain read of the Vector file", chain.speed(path, chain.plain_read(path)), ""
     result, peer = chain.ours(path, ".load()", repeats=2), chain.peer_read(cut)

@@ -38,7 +38,7 @@ def test_the_demo(demo):
     assert "synthetic" in (folder / "report.html").read_text().lower()
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, demo, tmp_path, monkeypatch):
     (tmp_path / "xtidal-demo").symlink_to(demo[0])
     monkeypatch.chdir(tmp_path)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
@@ -12,7 +12,6 @@ from xtidal.model.errors import XtidalError
 from xtidal.model.towers import is_tower
 from xtidal.platforms.mooring import correct_motion
 from xtidal.platforms.transect import transect
-from xtidal.plot.methods import Plots
 from xtidal.qa.screening import qa
 from xtidal.report.page import report
 from xtidal.resource.statistics import stats
@@ -28,6 +27,9 @@ from xtidal.turbine.operation import ops
 from xtidal.turbine.performance import power_curve
 from xtidal.turbulence.despiking import despike
 from xtidal.turbulence.statistics import turbulence
+
+if TYPE_CHECKING:
+    from xtidal.plot.methods import Plots
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -85,6 +87,8 @@ class TidalAccessor:
     report = _method(report)
 
     @property
-    def plot(self) -> Plots:
+    def plot(self) -> "Plots":
         """The plots. Each takes ``ax``, and returns the Axes that it drew on."""
+        from xtidal.plot.methods import Plots
+
         return Plots(self._ds)

@@ -8,6 +8,7 @@ import threading
 import time
 from dataclasses import replace
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -68,7 +69,9 @@ def test_a_cluster_gives_the_same_and_survives_losing_a_worker(
     synthetic_file, synthetic_stats, tmp_path
 ):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+    # How long the survivor waits for the lost worker's data.
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
+    with impatient, LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
         assert run(synthetic_file, tmp_path, "--scheduler", cluster.scheduler_address) == 0
         xr.testing.assert_allclose(xr.load_dataset(tmp_path / "stat.nc"), synthetic_stats)
         with Client(cluster) as client:

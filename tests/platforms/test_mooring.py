@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 import xtidal
 from tests.support import cf_findings, no_compute
-from xtidal.frames.attitude import turn
+from xtidal.model.angles import turn
 from xtidal.model.times import SECOND, duration
 from xtidal.platforms import mooring
 from xtidal.platforms.mooring import correct_motion

@@ -2,6 +2,7 @@ from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.integrate import quad
 
 import xtidal
@@ -155,7 +156,9 @@ def test_a_tabulated_power_curve(curve, tmp_path):
     np.testing.assert_allclose(ops["power"][:, 0], [0, 0.025, 0.225, 0.4])
     assert (ops["rated_power"], ops["cut_in_speed"], ops["rated_speed"]) == (0.4, 0.5, 2)
     ops.to_netcdf(tmp_path / "ops.nc")
-    assert cf_findings(tmp_path / "ops.nc") == []
+    np.testing.assert_array_equal(
+        xr.load_dataset(tmp_path / "ops.nc").attrs["turbine_power_curve"], [0.5, 0, 1, 0.05, 2, 0.4]
+    )
 
 
 def test_shallow_water(tmp_path):

@@ -17,13 +17,6 @@ def total_tilt(pitch: Any, roll: Any) -> Any:
     return np.degrees(np.arctan(np.hypot(np.tan(np.radians(pitch)), np.tan(np.radians(roll)))))
 
 
-def turn(angle: Any) -> Array:
-    """Return the matrices (..., 3, 3) that add `angle` degrees to a vector's bearing."""
-    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
-    zero = np.zeros_like(cos)
-    return _matrices([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]])
-
-
 def _matrices(rows: list[list[Array]]) -> Array:
     return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
 

@@ -57,17 +57,17 @@ def beams_to_earth(
         stretch, first_cell = beam_stretch(matrix, rotation), ranges[0] / (ranges[1] - ranges[0])
         if reach is not None:
             usable = np.searchsorted(ranges, reach, side="right")
-    to_earth = np.einsum("tij,jb->tib", rotation, matrix[:3])
     with np.errstate(divide="ignore"):
         squeeze = 1 / stretch
     # Three beams are four whose last is zero and has no part in the error.
-    weights = np.zeros((steps, 3, 4), np.float32)
-    weights[..., :beams] = to_earth
+    xyz = np.zeros((3, 4), np.float32)
+    xyz[:, :beams] = matrix[:3]
     error = np.array(matrix[3] if beams == 4 else np.zeros(4), np.float32)
     result = np.empty((4, steps, cells), np.float32)
     _combine_beams(
         np.require(velocity, np.float32, ["C", "W"]), np.ascontiguousarray(bad), usable,
-        np.ascontiguousarray(squeeze, np.float32), np.float32(first_cell), weights, error, result,
+        np.ascontiguousarray(squeeze, np.float32), np.float32(first_cell),
+        np.ascontiguousarray(rotation, np.float32), xyz, error, result,
     )  # fmt: skip
     return list(result[:beams])
 
@@ -75,7 +75,7 @@ def beams_to_earth(
 @compiled
 def _combine_beams(
     velocity: Array, bad: Array, usable: Array, squeeze: Array, first_cell: np.float32,
-    weights: Array, error: Array, result: Array,
+    rotation: Array, xyz: Array, error: Array, result: Array,
 ) -> None:  # fmt: skip
     """Screen, map and rotate one profile at a time, in loops simple enough to be vectorised."""
     steps, cells, beams = velocity.shape
@@ -84,16 +84,20 @@ def _combine_beams(
     centres = np.arange(cells).astype(np.float32)
     raw, mapped = np.empty(cells * beams, np.float32), np.zeros((4, cells), np.float32)
     lows, shares = np.empty(cells, np.uint32), np.empty(cells, np.float32)
+    unders, overs = np.empty(cells, np.float32), np.empty(cells, np.float32)
     flat, flat_bad = velocity.reshape(steps, -1), bad.reshape(len(bad), cells * beams)
+    weights = np.empty(4, np.float32)
     stride = np.uint32(beams)
     for t in range(steps):
         if len(bad):
             for i in range(cells * beams):
-                raw[i] = nan if flat_bad[t, i] else flat[t, i]
+                value = flat[t, i]
+                raw[i] = nan if flat_bad[t, i] else value
         else:
             for i in range(cells * beams):
                 raw[i] = flat[t, i]
-        raw[usable[t] * beams :] = nan
+        for i in range(np.uint32(usable[t] * beams), np.uint32(cells * beams)):
+            raw[i] = nan
         for beam in range(beams):
             factor = squeeze[t, beam]
             if factor == 1:
@@ -102,16 +106,18 @@ def _combine_beams(
                 continue
             for k in range(cells):
                 place = (centres[k] + first_cell) * factor - first_cell
-                inside = (place >= -half) & (place <= top)
-                low = np.floor(min(max(place, zero), last_pair)) if inside else zero
-                lows[k] = np.int32(low) * beams + beam
-                shares[k] = place - low if inside else nan
+                low = place if place > zero else zero
+                cell = np.int32(low if low < last_pair else last_pair)
+                lows[k] = cell * np.int32(beams) + np.int32(beam)
+                shares[k] = place - np.float32(cell) if (place >= -half) & (place <= top) else nan
             for k in range(cells):
-                under, over, share = raw[lows[k]], raw[lows[k] + stride], shares[k]
+                unders[k], overs[k] = raw[lows[k]], raw[lows[k] + stride]
+            row = mapped[beam]
+            for k in range(cells):
+                under, over, share = unders[k], overs[k], shares[k]
                 value = under + (over - under) * share
-                if np.isnan(value) and not np.isnan(share):
-                    value = under if share < half else over
-                mapped[beam, k] = value
+                nearest = (under if share < half else over) + zero * share
+                row[k] = nearest if np.isnan(value) else value
         for k in range(cells):
             result[3, t, k] = (
                 error[0] * mapped[0, k] + error[1] * mapped[1, k]
@@ -128,8 +134,10 @@ def _combine_beams(
                 if count == 1:
                     mapped[lost, k] = -known / error[lost]
         for axis in range(3):
-            a, b = weights[t, axis, 0], weights[t, axis, 1]
-            c, d = weights[t, axis, 2], weights[t, axis, 3]
+            x, y, z = rotation[t, axis, 0], rotation[t, axis, 1], rotation[t, axis, 2]
+            for beam in range(4):
+                weights[beam] = x * xyz[0, beam] + y * xyz[1, beam] + z * xyz[2, beam]
+            a, b, c, d = weights[0], weights[1], weights[2], weights[3]
             for k in range(cells):
                 result[axis, t, k] = (
                     a * mapped[0, k] + b * mapped[1, k] + c * mapped[2, k] + d * mapped[3, k]

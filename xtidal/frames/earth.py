@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xtidal.frames import declination as magnetic
-from xtidal.frames.attitude import CONVENTIONS, turn
+from xtidal.frames.attitude import CONVENTIONS
 from xtidal.frames.beams import beams_to_earth, rotate
 from xtidal.io.conform import RECORDED_VELOCITIES, conform, velocity_of
+from xtidal.model.angles import turn
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import map_time_blocks
 from xtidal.model.errors import Notes, XtidalError

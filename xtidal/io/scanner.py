@@ -9,14 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from xtidal.io.limits import MAX_STREAMS
-from xtidal.io.records import Records, mapped
+from xtidal.io.records import Records, mapped, rows
 from xtidal.model.arrays import Array
+from xtidal.model.compiled import compiled
 from xtidal.model.errors import Notes, XtidalError
 
 _BLOCK_BYTES = 1 << 23
 _PIECE_BYTES = 1 << 18
 _MAX_THREADS = 4
 _PROBES = 8
+_RHYTHM_BYTES = 1 << 16
 # Kinds of record, of which several make one stream and some none.
 _MAX_GROUPS = 4 * MAX_STREAMS
 
@@ -105,6 +107,11 @@ def range_sums(values: Array, starts: Array, stops: Array) -> Array:
     """Return the sum of each ``values[start:stop]`` modulo 65536, in a single pass."""
     if not len(starts):
         return np.empty(0, np.uint16)
+    if values.nbytes >= _BLOCK_BYTES - 2 and (stops - starts).sum() <= 2 * len(values):
+        # Only a large file repays the import of the compiler.
+        sums = np.empty(len(starts), np.uint16)
+        _sum_each(values, starts.astype(np.int64), stops.astype(np.int64), sums)
+        return sums
     if 64 * len(starts) > len(values):
         running = np.zeros(len(values) + 1, np.uint16)
         np.cumsum(values, dtype=np.uint16, out=running[1:])
@@ -115,6 +122,15 @@ def range_sums(values: Array, starts: Array, stops: Array) -> Array:
         between = np.add.reduceat(values[: edges[-1]], edges[:-1], dtype=np.uint16)
         np.cumsum(between, out=running[1:])
     return running[place[len(starts) :]] - running[place[: len(starts)]]
+
+
+@compiled
+def _sum_each(values: Array, starts: Array, stops: Array, sums: Array) -> None:
+    for place in range(len(starts)):
+        part, total = values[starts[place] : stops[place]], np.uint16(0)
+        for i in range(len(part)):
+            total = np.uint16(total + part[i])
+        sums[place] = total
 
 
 def word_sums(data: Array, starts: Array, stops: Array) -> Array:
@@ -139,6 +155,52 @@ def _sound_records(data: Array, framing: Framing, limit: int) -> tuple[Array, Ar
     start, length = np.concatenate(starts), np.concatenate(lengths)
     sound = framing.verify(data, start, length)
     return start[sound], length[sound]
+
+
+def _block_records(data: Array, framing: Framing, limit: int) -> tuple[Array, Array]:
+    """Do as `_sound_records`, but search only where the first records' rhythm does not hold.
+
+    The predicted records are verified like any others.
+    """
+    starts, lengths = _sound_records(data, framing, min(_RHYTHM_BYTES, limit))
+    searched = min(_RHYTHM_BYTES, limit)
+    if limit > searched and (period := _period(starts, lengths)):
+        bar, end = lengths[-period:], int(starts[-1] + lengths[-1])
+        expected = np.tile(bar, max(limit - end, 0) // int(bar.sum()) + 1)
+        begins = end + np.cumsum(expected) - expected
+        fits = (begins < limit) & (begins + np.maximum(expected, framing.header_bytes) <= len(data))
+        begins, expected = begins[fits], expected[fits]
+        count = _leading(_has_sync(data, begins, framing.sync))
+        count = _leading(framing.measure(data, begins[:count]) == expected[:count])
+        count = _leading(framing.verify(data, begins[:count], expected[:count]))
+        starts, lengths = np.append(starts, begins[:count]), np.append(lengths, expected[:count])
+        # Inside the last record too, as a cut one may pass its checksum by chance.
+        searched = max(searched, int(starts[-1]) + 1)
+    more, more_lengths = _sound_records(data[searched:], framing, limit - searched)
+    return np.append(starts, more + searched), np.append(lengths, more_lengths)
+
+
+def _period(starts: Array, lengths: Array) -> int:
+    """Return after how many back-to-back records their lengths repeat, or 0."""
+    if len(starts) < 2 or (starts[1:] != starts[:-1] + lengths[:-1]).any():
+        return 0
+    pattern = lengths.astype(np.uint32).tobytes()
+    shift = pattern.find(pattern[: len(lengths) // 2 * 4], 4)
+    repeats = shift > 0 and shift % 4 == 0 and pattern[shift:] == pattern[:-shift]
+    return shift // 4 if repeats else 0
+
+
+def _has_sync(data: Array, starts: Array, patterns: tuple[bytes, ...]) -> Array:
+    leading = rows(data, starts, 2)
+    found = np.zeros(len(starts), bool)
+    for pattern in patterns:
+        found |= (leading[:, 0] == pattern[0]) & (leading[:, len(pattern) - 1] == pattern[-1])
+    return found
+
+
+def _leading(holds: Array) -> int:
+    """Return how many are true before the first that is not."""
+    return len(holds) if holds.all() else int(holds.argmin())
 
 
 def _sync_positions(data: Array, patterns: tuple[bytes, ...], limit: int) -> Iterator[Array]:
@@ -196,7 +258,7 @@ def scan(path: Path, framing: Framing) -> Scan:
 def _blocks(path: Path, framing: Framing, size: int) -> Iterator[Columns]:
     def scan_block(begin: int) -> Columns:
         data = mapped(path, begin, min(begin + _BLOCK_BYTES + framing.max_bytes, size))
-        starts, lengths = _sound_records(data, framing, _BLOCK_BYTES)
+        starts, lengths = _block_records(data, framing, _BLOCK_BYTES)
         # Copies, so that no view keeps the block mapped.
         columns = {k: v.copy() for k, v in framing.summarise(data, starts, lengths).items()}
         return columns | {"_offset": starts + begin, "_end": starts + lengths + begin}

@@ -20,3 +20,11 @@ def compass(angle: Any) -> Any:
 def bearing(east: Any, north: Any) -> Any:
     """Return the direction of a vector, atan2(east, north), in degrees."""
     return compass(np.degrees(np.arctan2(east, north)))
+
+
+def turn(angle: Any) -> Any:
+    """Return the matrices (..., 3, 3) that add `angle` degrees to a vector's bearing."""
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    zero = np.zeros_like(cos)
+    rows = np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]])
+    return np.moveaxis(rows, (0, 1), (-2, -1))

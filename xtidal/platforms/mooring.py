@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xtidal.frames import declination as magnetic
-from xtidal.frames.attitude import turn
 from xtidal.io.conform import RECORDED_VELOCITIES, conform, velocity_of, with_sound_time
+from xtidal.model.angles import turn
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import bounded, map_time_blocks, time_chunks
 from xtidal.model.constants import GRAVITY, STANDARD_ATMOSPHERE_DBAR

@@ -12,6 +12,8 @@ from xtidal.qa.options import QaOptions
 
 SOUND_SPEEDS = (1400.0, 1600.0)
 STUCK_SAMPLES = 5
+# What fits the cache.
+_PIECE_VALUES = 100_000
 FLAG_TYPE, SUSPECT_TYPE = np.uint16, np.uint8
 FAILED = {name: FLAG_TYPE(1 << bit) for bit, name in enumerate(QA_TESTS)}
 SUSPECT = {name: SUSPECT_TYPE(1 << bit) for bit, name in enumerate(QA_SUSPICIONS)}
@@ -52,6 +54,19 @@ class Screen:
     def __call__(self, east: Array, north: Array, **others: Array) -> list[Array]:
         """Return the flags, then east, north and, where passed, up and the error velocity."""
         velocities = [east, north, *(others[n] for n in ("up", "error_velocity") if n in others)]
+        flags, results = np.empty(east.shape, FLAG_TYPE), [np.empty_like(v) for v in velocities]
+        length = max(_PIECE_VALUES // east.shape[1], 1)
+        for start in range(0, len(east), length):
+            rows = slice(start, start + length)
+            inputs = {name: values[rows] for name, values in others.items()}
+            flags[rows] = self._flags(east[rows], north[rows], inputs)
+            # Multiplying is several times faster than choosing.
+            kept = np.where(flags[rows] == 0, np.float32(1), np.float32(np.nan))
+            for values, result in zip(velocities, results, strict=True):
+                np.multiply(values[rows], kept, out=result[rows])
+        return [flags, *results]
+
+    def _flags(self, east: Array, north: Array, others: dict[str, Array]) -> Array:
         speed = np.sqrt(east * east + north * north)
         flags = self._signal_flags(others, east.shape) | others.get("qa_flags", FLAG_TYPE(0))
         flags |= self._time_flags(others, len(east))[:, None] | self.cell_flags
@@ -62,9 +77,7 @@ class Screen:
             near = (others["boundary"] - others["tilted_cutoff"])[:, None] < self.distance
             flags |= (unexplained & near) * FAILED["side_lobe"]
             unexplained &= ~near
-        flags |= unexplained * FAILED["missing"]
-        rejected = flags != 0
-        return [flags, *(np.where(rejected, np.nan, values) for values in velocities)]
+        return flags | unexplained * FAILED["missing"]
 
     def _signal_flags(self, inputs: dict[str, Array], shape: tuple[int, ...]) -> Array:
         options, flags = self.options, np.zeros(shape, FLAG_TYPE)

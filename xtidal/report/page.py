@@ -1,8 +1,6 @@
 """`report`: one self-contained HTML page about a site."""
 
 import os
-from datetime import UTC, datetime
-from importlib.resources import files
 from pathlib import Path
 
 import xarray as xr
@@ -10,10 +8,6 @@ import xarray as xr
 from xtidal.io.staging import staged
 from xtidal.model.errors import XtidalError, require
 from xtidal.model.options import Rule
-from xtidal.model.version import __version__
-from xtidal.report import assumptions, recipe, summary, turbine
-from xtidal.report import site as measured
-from xtidal.report.results import Results, gather
 
 _UNNAMED = "Tidal site"
 
@@ -58,12 +52,16 @@ def report(
     XtidalError
         If the results are not of one run, or were cut in time after they were made.
     """
+    # Here, since the sections and their plots would slow every import of xtidal.
+    from xtidal.report.rendering import render
+    from xtidal.report.results import gather
+
     name = Rule("", kind=str).check("site", _UNNAMED if site is None else site)
     target = _checked_target(path)
     for module in ("jinja2", "matplotlib", "cmocean"):
         require(module, "plot")
     companions = {"qa": qa, "stats": stats, "ops": ops, "long_term": long_term}
-    page = _render(gather(ds, companions, z_target, fraction), name.strip() or _UNNAMED)
+    page = render(gather(ds, companions, z_target, fraction), name.strip() or _UNNAMED)
     try:
         with staged([target]) as partial:
             partial[target].write_text(page, encoding="utf-8", errors="replace")
@@ -87,31 +85,3 @@ def _checked_target(path: str | os.PathLike[str]) -> Path:
             f"{target} is no .html file, and would be overwritten. Choose another name."
         )
     return target
-
-
-def _render(results: Results, name: str) -> str:
-    jinja = require("jinja2", "plot")
-    environment = jinja.Environment(
-        autoescape=True, undefined=jinja.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    sections = [
-        measured.quality(results),
-        measured.resource(results),
-        turbine.turbine_yield(results),
-        turbine.long_term_yield(results),
-    ]
-    return template.render(
-        name=name,
-        facts=[fact for fact in (measured.period(results), measured.position(results)) if fact],
-        headlines=summary.headlines(results),
-        cautions=summary.cautions(results),
-        sections=[section for section in sections if section is not None],
-        warnings=assumptions.warnings_of(results),
-        assumptions=assumptions.assumptions(results),
-        script=recipe.script(results),
-        options=recipe.option_table(results),
-        analysed_with=results.attrs.get("xtidal_version", __version__),
-        version=__version__,
-        today=datetime.now(UTC).date().isoformat(),
-    )

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtidal.frames.attitude import turn
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats import dolfyn_scalars, exported
 from xtidal.io.formats.exported import PROFILE, Shaper, plausible, setting
 from xtidal.io.formats.signature_export import janus_matrix, with_one_vertical
 from xtidal.io.formats.western_passage import transect_on_utc
 from xtidal.io.stored import reading
+from xtidal.model.angles import turn
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration, typical_step
 

@@ -89,8 +89,24 @@ def blocks_of(data: Array, starts: Array) -> tuple[Array, Array, Array, Array]:
     return ensemble[size > 2], identifier[size > 2], offset[size > 2], size[size > 2]
 
 
+def _arranged_alike(data: Array, starts: Array) -> bool:
+    """Say whether all ensembles have the first one's header and identifiers, as is usual."""
+    lengths = values_at(data, starts + 2, "<u2")
+    if (lengths != lengths[0]).any():
+        return False
+    header = rows(data, starts, 6 + 2 * int(data[starts[0] + 5]))
+    places = blocks_of(data, starts[:1])[2]
+    identifiers = (values_at(data, starts + place, "<u2") for place in places)
+    return bool((header == header[0]).all()) and all((i == i[0]).all() for i in identifiers)
+
+
 def _block_table(data: Array, starts: Array) -> tuple[Array, Array, Array]:
     """Return the known blocks' offsets and lengths, (ensemble, block), and who has navigation."""
+    if len(starts) > 1 and _arranged_alike(data, starts):
+        offsets, sizes, navigated = (
+            np.repeat(first, len(starts), axis=0) for first in _block_table(data, starts[:1])
+        )
+        return offsets, sizes, navigated
     ensemble, identifier, offset, size = blocks_of(data, starts)
     known = len(layout.BLOCK_IDS)
     place = np.full(1 << 16, known, np.uint8)
