@@ -78,7 +78,7 @@ def _nortek(folder, scale):
     yield "Plain read of the Signature file", chain.speed(path, chain.plain_read(path)), ""
     result, peer = chain.ours(path, repeats=2), chain.peer_chain(cut, 50)
     yield from chain.against_peer("Signature chain", path, result, cut, peer, target)
-    path = write_vector(folder / "vec.VEC", 5 * 86400 * scale, head=Vector(motion_sensor=True))
+    path = write_vector(folder / "vec.VEC", int(5 * 86400 * scale), head=Vector(motion_sensor=True))
     cut = chain.head_of(path, 20 * scale)
     yield "Plain read of the Vector file", chain.speed(path, chain.plain_read(path)), ""
     result, peer = chain.ours(path, ".load()", repeats=2), chain.peer_read(cut)

@@ -1,5 +1,6 @@
 """Faults are planted, and exactly those samples must be flagged."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -263,3 +264,14 @@ def test_a_sensor_with_its_own_zero(ds, air):
     ds["pressure"] += 10.1325 - 9.5
     depth = ds.assign_attrs(pressure_reference=9.5).tidal.qa(air_pressure=air)["water_depth"]
     np.testing.assert_allclose(depth, SITE.water_depth(SECONDS), atol=0.002)
+
+
+def test_a_frame_that_was_dragged_is_noticed(synthetic_file):
+    ds = open_synthetic(synthetic_file).isel(bin=slice(5)).compute()
+    assert "moved" not in ds.tidal.stats().attrs["warnings"]
+    ds["heading"][2300:] += 25
+    ds["pressure"][2300:] += 2
+    warnings = ds.tidal.stats().attrs["warnings"]
+    assert "heading steps by 25 degrees between 2017-05-04 2" in warnings
+    size = re.search(r"mean depth steps by (.*) m within a day of 2017-05-0[45]", warnings)[1]
+    assert float(size) == pytest.approx(2, abs=0.15)

@@ -12,7 +12,7 @@ import xarray as xr
 from xtidal.io.opening import open_streams
 from xtidal.io.options import OpenOptions
 from xtidal.io.staging import staged
-from xtidal.io.writing import write_errors
+from xtidal.io.writing import writing_into
 from xtidal.model.errors import XtidalError, XtidalWarning
 from xtidal.model.options import Options
 from xtidal.model.version import __version__
@@ -118,7 +118,7 @@ def run(job: Job, threads: int) -> str:
         with warnings.catch_warnings(), dask.config.set(num_workers=threads):
             warnings.simplefilter("ignore", XtidalWarning)
             result = job.compute().assign_attrs({_FINGERPRINT: fingerprint})
-        with staged([job.target], job.files) as partial, write_errors(job.target.parent):
+        with staged([job.target], job.files) as partial, writing_into(job.target.parent):
             result.to_netcdf(partial[job.target], engine="netcdf4")
     except (XtidalError, OSError) as error:
         return str(error)

@@ -13,7 +13,7 @@ from xtidal.cli.settings import SECTIONS, Settings, add_flags, from_flags, read_
 from xtidal.cli.summary import summarise
 from xtidal.io.opening import expand, open_streams
 from xtidal.io.staging import staged
-from xtidal.io.writing import SUFFIXES, packed, write, write_errors
+from xtidal.io.writing import SUFFIXES, packed, write, writing_into
 from xtidal.model.errors import Notes, XtidalError, require
 from xtidal.model.towers import is_tower
 from xtidal.qa.screening import assure
@@ -93,7 +93,7 @@ def run_chain(files: Sequence[str | Path], settings: Settings, outputs: Outputs)
     (ds,) = open_streams(inputs, settings.open, only_one=True).values()
     if is_tower(ds):
         raise XtidalError("xtidal run is for currents. For a met tower, call .tidal.stats().")
-    with staged([paths[stem] for stem in stems], inputs) as partial, write_errors(outputs.folder):
+    with staged([paths[stem] for stem in stems], inputs) as partial, writing_into(outputs.folder):
         screened = assure(ds, settings.qa, complete=outputs.qa)
         saving = write(packed(screened), partial[paths["qa"]], outputs.kind) if outputs.qa else None
         results = {"stat": describe(screened, settings.stats, also=saving)}

@@ -16,7 +16,7 @@ from xtidal.model.arrays import Array
 from xtidal.model.blocks import map_time_blocks
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import Options, option, takes
-from xtidal.model.provenance import finish
+from xtidal.model.provenance import check_is_record, finish
 
 _ATTITUDE = ("heading", "pitch", "roll")
 _MEASURED = "orientation_matrix"
@@ -61,6 +61,7 @@ def to_earth(ds: xr.Dataset, **options: Any) -> xr.Dataset:
         velocities. ``attrs["north_reference"]`` is "true" or "magnetic".
     """
     chosen, notes = EarthOptions(**options), Notes("to_earth")
+    check_is_record(ds)
     rotated = in_earth_axes(conform(ds, notes), chosen, notes)
     return finish(rotated, "measurements", notes, chosen.as_attributes())
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from xtidal.model.arrays import Array
+from xtidal.model.blocks import READERS
 from xtidal.model.errors import XtidalError
 
 _MAX_MAPPED_BYTES = 1 << 25
@@ -345,11 +346,13 @@ def lazy(column: Any, chunk: int) -> Any:
     """Return a `Column`, or an object that is indexed like one, as a dask array."""
     import dask.array as da
 
+    name = f"read-{token(column.token, chunk)}"
+    READERS[name] = column
     # With its default getter, dask hands a slice through to the column, so only that is decoded.
     return da.from_array(
         column,
         chunks=(chunk, *column.shape[1:]),
-        name=f"read-{token(column.token, chunk)}",
+        name=name,
         meta=np.empty((0,) * column.ndim, column.dtype),
         inline_array=len(column.records.first) <= _MAX_INLINE_RUNS,
     )

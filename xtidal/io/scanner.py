@@ -247,7 +247,7 @@ def scan(path: Path, framing: Framing) -> Scan:
         present = np.flatnonzero(np.bincount(kinds))
         check_limit(len(parts.keys() | set(present.tolist())), _MAX_GROUPS, "kinds of record")
         for kind in present.tolist():
-            chosen = kinds == kind
+            chosen = kinds == kind if len(present) > 1 else slice(None)
             columns = {name: column[chosen] for name, column in block.items()}
             records = Records.at(path, offsets[chosen], columns.pop("layout", None))
             parts.setdefault(kind, []).append(Group(records, columns))

@@ -12,6 +12,7 @@ from xtidal.model.blocks import time_chunks
 from xtidal.model.errors import XtidalError, require
 
 SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
+_CACHE_BYTES = 1 << 20
 _LARGEST, _FILL = np.iinfo(np.int16).max, np.iinfo(np.int16).min
 _VELOCITIES = ("east", "north", "up", "error_velocity", "speed", "signed_speed")
 # Instruments record whole millimetres a second.
@@ -51,11 +52,18 @@ def write(ds: xr.Dataset, path: Path, kind: str = "netcdf") -> Any:
 
 
 @contextmanager
-def write_errors(folder: Path) -> Iterator[None]:
-    """Name the likely cause of the NetCDF library's failures, which it does not."""
+def writing_into(folder: Path) -> Iterator[None]:
+    """Keep the NetCDF library's memory flat, and name the likely cause of its failures."""
+    import netCDF4
+
+    # Chunks are written whole and once, so the cache of 64 MB for each variable only fills up.
+    cache = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(_CACHE_BYTES)
     try:
         yield
     except RuntimeError as error:
         if "NetCDF" not in str(error):
             raise
         raise XtidalError(f"Writing in {folder} failed ({error}). Is the disk full?") from error
+    finally:
+        netCDF4.set_chunk_cache(*cache)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,8 @@ _LARGE_BYTES = 200_000_000
 _SAMPLE_STRETCHES = 8
 _SAMPLE_STRETCH = np.timedelta64(13, "h")
 _SAMPLE_SIZE = 4000
+# What each untouched dask array of a reader reads from, by its name: a sample then needs no graph.
+READERS: WeakValueDictionary[str, Any] = WeakValueDictionary()
 
 
 def chunk_length(values_per_step: int) -> int:
@@ -92,6 +95,24 @@ def map_time_blocks(
     }
 
 
+def pointwise(function: Callable[..., Array], *series: xr.Variable) -> xr.Variable:
+    """Apply a formula to series along time alone, in float32.
+
+    Written with operators, it would add a task to every block for each of them.
+    """
+    if (chunks := time_chunks(series)) is None:
+        return xr.Variable("time", _in_single_precision(function, *(v.values for v in series)))
+    import dask.array as da
+
+    arrays = (v.data if v.chunks == (chunks,) else v.chunk({"time": chunks}).data for v in series)
+    formula = partial(_in_single_precision, function)
+    return xr.Variable("time", da.map_blocks(formula, *arrays, meta=np.empty(0, np.float32)))
+
+
+def _in_single_precision(function: Callable[..., Array], *blocks: Array) -> Array:
+    return np.asarray(function(*blocks), np.float32)
+
+
 def block_results(
     function: Callable[..., Any],
     inputs: Mapping[str, xr.Variable],
@@ -108,7 +129,7 @@ def block_results(
     arguments: list[Any] = []
     for name, variable in inputs.items():
         wanted = (chunks, *((size,) for size in variable.shape[1:]))
-        array = variable.data if variable.chunks else variable.values
+        array: Any = variable.data if variable.chunks else variable.values
         if variable.chunks != wanted:
             array = array.rechunk(wanted) if variable.chunks else da.from_array(array, wanted)
         arguments += [array, ("time", *(f"{dim} of {name}" for dim in variable.dims[1:]))]
@@ -175,7 +196,16 @@ def sample(ds: xr.Dataset) -> xr.Dataset:
     stretches = [slice(*map(int, part)) for part in zip(edges[:-1], stops, strides, strict=True)]
     lazy = {name: v for name, v in ds.variables.items() if v.chunks and v.dims[0] == "time"}
     # Plain slices, because dask hands those through to a reader.
-    (parts,) = dask.compute({name: [v.data[s] for s in stretches] for name, v in lazy.items()})
+    (parts,) = dask.compute(
+        {
+            name: [v.data[s] for s in stretches]
+            for name, v in lazy.items()
+            if v.data.name not in READERS
+        }
+    )
+    for name in lazy.keys() - parts.keys():
+        reader, whole = READERS[lazy[name].data.name], (slice(None),) * (lazy[name].ndim - 1)
+        parts[name] = [reader[(stretch, *whole)] for stretch in stretches]
     few = ds.drop_vars(lazy).isel(time=np.r_[*stretches]).compute()
     for name, variable in lazy.items():
         few[name] = (variable.dims, np.concatenate(parts[name]), variable.attrs)

@@ -16,7 +16,7 @@ def compiled(function: Function) -> Function:
     def machine_code() -> Callable[..., Any]:
         import numba
 
-        options = {"nogil": True, "error_model": "numpy"}
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
         try:
             return numba.jit(cache=True, **options)(function)
         except RuntimeError:

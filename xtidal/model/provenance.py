@@ -30,6 +30,12 @@ def product_of(ds: xr.Dataset) -> str:
     return str(ds.attrs.get("xtidal_product", "measurements"))
 
 
+def check_is_record(ds: xr.Dataset) -> None:
+    """Refuse a product whose velocities are results, not samples."""
+    if product_of(ds) not in ("measurements", "qa", "prediction", "harmonics"):
+        raise XtidalError(f"This is the result of {product_of(ds)}. Start from the measurements.")
+
+
 def finish(
     ds: xr.Dataset,
     product: str,

@@ -11,7 +11,7 @@ import xarray as xr
 from xtidal.frames.attitude import total_tilt
 from xtidal.frames.earth import in_earth_axes
 from xtidal.model.arrays import Array
-from xtidal.model.blocks import map_time_blocks
+from xtidal.model.blocks import map_time_blocks, pointwise
 from xtidal.model.errors import Notes
 from xtidal.qa import checks
 from xtidal.qa.depth import Placement, cell_size, immersion, place
@@ -79,21 +79,23 @@ class Plan:
             return depth * (1 - self.options.depth_fraction)
         if "beam_angle" not in ds.attrs or "z_surface" in ds.coords or np.isnan(cell_size(ds)):
             return None
-        angle: Any = np.float32(ds.attrs["beam_angle"])
-        if tilted and "tilt" in ds:
-            angle = angle + ds["tilt"].variable.fillna(0)
-        return checks.side_lobe_cutoff(boundary, angle, cell_size(ds)).astype(np.float32)
+        formula = partial(_side_lobes, float(ds.attrs["beam_angle"]), cell_size(ds))
+        return pointwise(
+            formula, boundary, *([ds["tilt"].variable] if tilted and "tilt" in ds else [])
+        )
 
     def apply(self, ds: xr.Dataset, notes: Notes) -> xr.Dataset:
         """Return the record in earth axes, screened."""
         ds = self.placement.apply(ds).drop_vars(_STALE, errors="ignore")
         # A velocimeter whose attitude is measured in full is right at any tilt.
         if "pitch" in ds and "roll" in ds and ("bin" in ds.dims or "orientation_matrix" not in ds):
-            ds["tilt"] = total_tilt(ds["pitch"].variable, ds["roll"].variable)
+            ds["tilt"] = pointwise(total_tilt, ds["pitch"].variable, ds["roll"].variable)
         inputs, reach = {}, None
         boundary, distance = self._geometry(ds)
         if boundary is not None:
-            inputs["boundary"] = boundary = boundary.fillna(self.low_boundary)
+            inputs["boundary"] = boundary = pointwise(
+                partial(np.nan_to_num, nan=self.low_boundary), boundary
+            )
             if (cutoff := self._cutoff(ds, boundary, self.options.side_lobe_tilt)) is not None:
                 ds["side_lobe_cutoff"] = inputs["cutoff"] = cutoff
                 if self.from_beams:
@@ -186,6 +188,10 @@ class Plan:
             "qa_time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
             "water_depth_source": self.placement.source,
         }
+
+
+def _side_lobes(angle: float, size: float, boundary: Array, tilt: Array | float = 0.0) -> Array:
+    return np.asarray(checks.side_lobe_cutoff(boundary, angle + np.nan_to_num(tilt), size))
 
 
 def map_profiles(

@@ -14,7 +14,7 @@ from xtidal.model.arrays import Array
 from xtidal.model.blocks import bounded, sample
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
-from xtidal.model.provenance import finish, product_of
+from xtidal.model.provenance import check_is_record, finish, product_of
 from xtidal.model.times import seconds_since_start
 from xtidal.model.units import signal_units
 from xtidal.qa import checks
@@ -22,9 +22,9 @@ from xtidal.qa.depth import AIR, GIVEN_DEPTH, immersion
 from xtidal.qa.options import PRESETS, QaOptions
 from xtidal.qa.outside import on_record_clock
 from xtidal.qa.plan import Plan, map_profiles
+from xtidal.qa.shifts import note_attitude_steps
 from xtidal.qa.whole_record import with_mllw_heights, without_patchy_cells
 
-_SERIES_OF_CURRENTS = ("measurements", "qa", "prediction", "harmonics")
 _MOVING_PLATFORM = 0.1
 _NOTABLE_LOSS = 0.05
 
@@ -50,8 +50,7 @@ def qa(ds: xr.Dataset, **options: Any) -> xr.Dataset:
 def assure(ds: xr.Dataset, options: QaOptions, *, complete: bool = True) -> xr.Dataset:
     """Run `qa`; unless `complete`, without the speeds and doubts, which `stats` does not use."""
     notes = Notes("qa")
-    if product_of(ds) not in _SERIES_OF_CURRENTS:
-        raise XtidalError(f"This is the result of {product_of(ds)}. Start from the measurements.")
+    check_is_record(ds)
     if product_of(ds) == "qa":
         notes.add("qa was run on this before: what failed then stays failed.")
     ds = bounded(conform(ds, notes))
@@ -72,6 +71,7 @@ def assure(ds: xr.Dataset, options: QaOptions, *, complete: bool = True) -> xr.D
         plan = replace(plan, options=replace(options, declination=ds.attrs["declination"]))
     few = plan.apply(few, Notes("sample"))
     _note_sample(few, notes)
+    note_attitude_steps(few, notes)
     if options.bin_coverage_min is not None:
         ds = without_patchy_cells(ds, options.bin_coverage_min)
     if options.mllw_heights:

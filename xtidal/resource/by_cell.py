@@ -1,6 +1,5 @@
 """The statistics that each cell has for itself."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from xtidal.resource.residual import low_pass
 
 # Cells are worked on in groups of about this many values, which fit the cache.
 _GROUP_VALUES = 100_000
+_INPUTS = ("east", "north", "signed", "shear")
 
 
 def by_cell(
@@ -28,11 +28,14 @@ def by_cell(
     """Return all results along ``bin``, given each cell's signed speed, shear and flood axis."""
     width = max(_GROUP_VALUES // len(signed), 1)
     groups = [slice(first, first + width) for first in range(0, signed.shape[1], width)]
-    inputs = (ens.velocity["east"], ens.velocity["north"], signed, shear)
-    work = partial(_group, seconds_since_start(ens.middle), ens.length, options)
-    results = in_threads(
-        lambda g: work(*(np.asfortranarray(v[:, g]) for v in inputs), axis[g]), groups
-    )
+    inputs = {**ens.velocity, "signed": signed, "shear": shear}
+    seconds = seconds_since_start(ens.middle)
+
+    def work(cells: slice) -> dict[str, tuple[tuple[str, ...], Any]]:
+        columns = {name: np.asfortranarray(inputs[name][:, cells]) for name in _INPUTS}
+        return _group(seconds, ens.length, options, axis=axis[cells], **columns)
+
+    results = in_threads(work, groups)
     variables: dict[str, Any] = {name: (("time", "bin"), v) for name, v in ens.velocity.items()}
     variables["signed_speed"] = (("time", "bin"), signed)
     for name, (dims, _) in dict(results[0]).items():

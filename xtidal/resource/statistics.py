@@ -17,6 +17,7 @@ from xtidal.model.times import duration, seconds_since_start
 from xtidal.model.variables.entry import PHASES
 from xtidal.qa.options import QaOptions
 from xtidal.qa.screening import assure, stated_flood
+from xtidal.qa.shifts import note_depth_step
 from xtidal.qa.water_level import observed_mllw
 from xtidal.resource import currents
 from xtidal.resource.by_cell import by_cell
@@ -79,7 +80,7 @@ def describe(ds: xr.Dataset, options: StatOptions, also: Any = None) -> xr.Datas
             "The input's signed_speed has ebb and flood the other way round; it was not used."
         )
     cells = list(zip(east.T, north.T, strict=True))
-    axis = np.array(in_threads(lambda cell: flood_axis(*cell, flood.heading), cells))
+    axis = np.array(in_threads(lambda cell: flood_axis(cell[0], cell[1], flood.heading), cells))
     signed = np.array([signed_speed(*cell, a) for cell, a in zip(cells, axis, strict=True)]).T
     fits = fit_profiles(ens, signed, options, notes)
     shear = currents.shear(signed, ens.z)
@@ -102,6 +103,7 @@ def describe(ds: xr.Dataset, options: StatOptions, also: Any = None) -> xr.Datas
 def _whole_record(ens: Ensembles, options: StatOptions, notes: Notes) -> dict[str, Any]:
     valid = ens.valid
     depth = ens.levels.get("water_depth", np.full(len(valid), np.nan))
+    note_depth_step(ens.start, depth, ens.length, notes)
     bounds = np.stack([ens.start, ens.start + duration(ens.length)], axis=1)
     return record_span(ens.start, valid, ens.length) | {
         "time_bounds": (("time", "bounds"), bounds),

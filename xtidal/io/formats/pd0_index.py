@@ -161,6 +161,8 @@ class _Indexer:
         vertical = np.zeros((len(starts), layout.VERTICAL_LEADER.itemsize), np.uint8)
         has = sizes[:, _VERTICAL] >= vertical.shape[1]
         vertical[has] = rows(data, starts[has] + offsets[has, _VERTICAL], vertical.shape[1])
+        if len(starts) > 1 and all((v == v[0]).all() for v in (fixed, offsets, sizes, vertical)):
+            return np.repeat(self._number(data, starts[:1], offsets[:1], sizes[:1]), len(starts), 0)
         table = np.ascontiguousarray(np.hstack([offsets, sizes]))
         signature = np.hstack([table.view(np.uint8), fixed, vertical])
         changed = _changes(signature)
