@@ -15,6 +15,7 @@ from-wheel/bin/xtidal demo --out base
 test -s base/ops.nc
 
 python3 -m venv from-git
-from-git/bin/python -m pip install -q "xtidal[all] @ git+file://$checkout"
+# Older versions of pip want a host in the URL.
+from-git/bin/python -m pip install -q "xtidal[all] @ git+file://localhost$checkout"
 from-git/bin/xtidal demo --out all
 test -s all/report.html
