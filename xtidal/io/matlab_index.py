@@ -1,21 +1,31 @@
 """Single variables of a MATLAB file, without loading the others."""
 
 import io
+import math
 import struct
 import zlib
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from xtidal.io import limits
-from xtidal.io.matlab_limits import check_variable
+from xtidal.io.matlab_limits import check_variable, elements
+from xtidal.model.arrays import Array
 from xtidal.model.errors import XtidalError
 
 _HEADER = 128
 _LEVEL_5 = b"\x00\x01IM"
 _MATRIX, _COMPRESSED = 14, 15
 _PEEK = 1024
+_STRUCT, _NUMERIC, _COMPLEX = 2, range(6, 16), 0x800
+_NUMBER_TYPES = {
+    1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<f4", 9: "<f8", 12: "<i8",
+    13: "<u8",
+}  # fmt: skip
 
 
 class Element(NamedTuple):
@@ -43,10 +53,10 @@ def is_whole(path: Path) -> bool:
 
 @lru_cache(maxsize=1)
 def _index(path: Path, size: int, _modified: int) -> tuple[dict[str, Element], bool]:
-    elements: dict[str, Element] = {}
+    found: dict[str, Element] = {}
     with path.open("rb", buffering=0) as file:
         if file.read(_HEADER)[-4:] != _LEVEL_5:
-            return elements, False
+            return found, False
         offset = _HEADER
         while offset < size:
             file.seek(offset)
@@ -61,25 +71,25 @@ def _index(path: Path, size: int, _modified: int) -> tuple[dict[str, Element], b
                 break
             if kind != _MATRIX or offset + 8 + stored > size:
                 break
-            elements[name] = Element(offset, 8 + stored, 8 + unpacked)
+            found[name] = Element(offset, 8 + stored, 8 + unpacked)
             offset += 8 + stored
-    return elements, offset == size
+    return found, offset == size
 
 
-def _name(matrix: bytes) -> str:
+def _name(matrix: bytes | memoryview) -> str:
     # After the tag come the array's flags, its dimensions, and its name.
     (dimensions,) = struct.unpack_from("<I", matrix, 28)
     at = 32 + -(-dimensions // 8) * 8
     _, short, length = struct.unpack_from("<HHI", matrix, at)
     start, length = (at + 4, short) if short else (at + 8, length)
-    return matrix[start : start + length].decode("latin-1")
+    return bytes(matrix[start : start + length]).decode("latin-1")
 
 
-def stored_bytes(path: Path, elements: Iterable[Element]) -> list[bytes]:
+def stored_bytes(path: Path, wanted: Iterable[Element]) -> list[bytes]:
     """Return variables as the file holds them."""
     try:
         with path.open("rb", buffering=0) as file:
-            return [(file.seek(one.offset), file.read(one.stored))[1] for one in elements]
+            return [(file.seek(one.offset), file.read(one.stored))[1] for one in wanted]
     except OSError as error:
         raise XtidalError(f"{path} can no longer be read: {error.strerror}.") from None
 
@@ -100,6 +110,42 @@ def decode(stored: Iterable[bytes], name: str) -> dict[str, Any]:
         # A damaged file can fail anywhere in the library, with any kind of exception.
         raise XtidalError(f"{name} is a damaged MATLAB file: {error}") from error
     return {key: value for key, value in content.items() if key[:2] != "__"}
+
+
+def column(stored: bytes, name: str, member: str, path: Path) -> Array | None:
+    """Return a field of the struct `name` if it is one row or column of real numbers, else None.
+
+    This is three times as fast as `decode`, which builds all the struct's other fields too.
+    """
+    try:
+        matrix = memoryview(_unpacked(stored))
+        if _name(matrix) != name:
+            raise ValueError("it has changed since it was opened")
+        parts = (content for _, content in elements(matrix[8:]))
+        flags, shape = islice(parts, 2)
+        if flags[0] != _STRUCT or set(np.frombuffer(shape, "<i4")) != {1}:
+            return None
+        _, width, names = islice(parts, 3)
+        fields = np.frombuffer(names, f"S{struct.unpack('<I', width)[0]}").tolist()
+        for found, content in zip(fields, parts, strict=True):
+            if found.partition(b"\0")[0] == member.encode():
+                return _numbers(content)
+    except (ValueError, TypeError, IndexError, struct.error, zlib.error) as error:
+        raise XtidalError(f"{path} is a damaged MATLAB file: {error}") from error
+    return None
+
+
+def _numbers(matrix: memoryview) -> Array | None:
+    if not len(matrix):
+        return np.empty(0)
+    (_, flags), (_, shape), _, (kind, content) = islice(elements(matrix), 4)
+    (bits,), sizes = struct.unpack_from("<I", flags), np.frombuffer(shape, "<i4").tolist()
+    if bits & 0xFF not in _NUMERIC or bits & _COMPLEX or kind not in _NUMBER_TYPES:
+        return None
+    values = np.frombuffer(content, _NUMBER_TYPES[kind])
+    if len(values) != math.prod(sizes):
+        raise ValueError("an array does not hold what its size declares")
+    return values if len(values) in (0, max(sizes, default=1)) else None
 
 
 def field(value: Any, path: str, default: Any = None) -> Any:

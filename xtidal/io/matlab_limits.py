@@ -40,6 +40,22 @@ def check_variable(body: bytes | memoryview, name: str) -> None:
     _Version5(Path(name), "<").matrix(memoryview(body), 0)
 
 
+def elements(data: memoryview, order: str = "<") -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and content of each tagged element in `data`."""
+    start = 0
+    while start + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, start)
+        if kind >> 16:
+            # Up to four bytes share the tag with their type and length.
+            yield kind & 0xFFFF, data[start + 4 : start + 4 + min(kind >> 16, 4)]
+            start += 8
+            continue
+        if kind != _MATRIX and start + 8 + size > len(data):
+            raise ValueError("an array is longer than the variable that holds it")
+        yield kind, data[start + 8 : start + 8 + size]
+        start += 8 + size + -size % 8
+
+
 def too_deep(path: Path) -> XtidalError:
     """Return the error for a file that nests past the limit."""
     return XtidalError(f"{path} nests structs or cells more than {limits.MAX_NESTING} deep.")
@@ -105,7 +121,7 @@ class _Version5:
                 self._check_total(0)
                 parts = self.matrix(memoryview(body), 0)
                 if is_subsystem:
-                    for _, inner in self._elements(parts[-1][8:]):
+                    for _, inner in elements(parts[-1][8:], self.order):
                         self.matrix(inner, _SUBSYSTEM_DEPTH)
 
     def _check_total(self, more: int) -> None:
@@ -117,26 +133,12 @@ class _Version5:
         self._check_total(size)
         return stream.decompress(stream.unconsumed_tail, size + 8)[:size]
 
-    def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
-        start = 0
-        while start + 8 <= len(data):
-            kind, size = struct.unpack_from(f"{self.order}II", data, start)
-            if kind >> 16:
-                # Up to four bytes share the tag with their type and length.
-                yield kind & 0xFFFF, data[start + 4 : start + 4 + min(kind >> 16, 4)]
-                start += 8
-                continue
-            if kind != _MATRIX and start + 8 + size > len(data):
-                raise ValueError("an array is longer than the variable that holds it")
-            yield kind, data[start + 8 : start + 8 + size]
-            start += 8 + size + -size % 8
-
     def matrix(self, data: memoryview, depth: int) -> list[memoryview]:
         """Check an array and those in it, and return its other parts."""
         if depth > limits.MAX_NESTING:
             raise too_deep(self.path)
         parts, members = [], 0
-        for kind, content in self._elements(data):
+        for kind, content in elements(data, self.order):
             if (count := self.count + 1) > 10 * limits.MAX_OBJECTS:
                 raise XtidalError(
                     f"{self.path} has over {10 * limits.MAX_OBJECTS:,} parts, the limit."

@@ -22,7 +22,9 @@ def below(values: Array, floor: float) -> Array:
 
 def mean_where(values: Array, chosen: Any = True, axis: int = 0) -> Array:
     """Return the mean of the chosen finite values along an axis, summed in float64."""
-    use = chosen & np.isfinite(values)
+    use = np.isfinite(values) if chosen is True else chosen & np.isfinite(values)
+    if use.shape == values.shape and use.size and use.all():
+        return np.asarray(values.sum(axis, dtype=np.float64) / values.shape[axis])
     return ratio(np.where(use, values, 0).sum(axis, dtype=np.float64), use.sum(axis))
 
 

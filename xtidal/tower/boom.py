@@ -17,11 +17,11 @@ _LEAST_VALID = 0.5
 
 def boom_speed(acceleration: Array, rate: float, titanic: bool) -> tuple[Array, Array]:
     """Return the peak and RMS speed in m s-1, for evenly sampled rows of acceleration in g."""
-    peak, rms = np.full((2, len(acceleration)), np.nan)
-    for axis, row in enumerate(acceleration):
-        speed = GRAVITY * _speed(row, rate, titanic)
+    peak, rms = np.full((2, *acceleration.shape[:-1]), np.nan)
+    for row in np.ndindex(peak.shape):
+        speed = GRAVITY * _speed(acceleration[row], rate, titanic)
         if len(speed):
-            peak[axis], rms[axis] = np.abs(speed).max(), np.sqrt(np.mean(speed**2))
+            peak[row], rms[row] = np.abs(speed).max(), np.sqrt(np.mean(speed**2))
     return peak, rms
 
 

@@ -1,4 +1,4 @@
-"""One interval of one sonic: despiking, filling and rotation. Rows are x, y, z and temperature."""
+"""One interval of sonics: despiking, filling and rotation. Time is the last axis."""
 
 import numpy as np
 
@@ -19,8 +19,9 @@ def on_grid(rows: Array, position: Array, size: int) -> Array:
     near = (np.abs(position - node) < _NODE_TOLERANCE) & (node < size)
     if len(node) == size and near.all() and (np.diff(node) == 1).all():
         return rows.copy()
-    grid = np.full((len(rows), size), np.nan)
-    for target, row in zip(grid, rows, strict=True):
+    grid = np.full((*rows.shape[:-1], size), np.nan)
+    for place in np.ndindex(rows.shape[:-1]):
+        target, row = grid[place], rows[place]
         usable = np.flatnonzero(near & np.isfinite(row))
         usable = usable[np.diff(node[usable], prepend=-1) > 0]
         target[node[usable]] = row[usable]
@@ -34,7 +35,8 @@ def spikes(rows: Array) -> Array:
     from Gaussian, and with them a tenth of the dissipation rate.
     """
     found = phase_space_spikes(rows)
-    for row, marks in zip(rows, found, strict=True):
+    for place in np.ndindex(rows.shape[:-1]):
+        row, marks = rows[place], found[place]
         suspect, sound = np.flatnonzero(marks), np.flatnonzero(~marks & np.isfinite(row))
         if len(suspect) and len(sound):
             rest = row[sound]
@@ -63,15 +65,15 @@ def to_hundredths(rows: Array) -> Array:
 def titanic_filled(grid: Array, nodes: int) -> Array:
     """Bridge every gap in the first `nodes`, and pad with means before and after them."""
     filled = fill_short_gaps(grid, np.inf)
-    head = filled[:, :nodes]
-    head[:] = np.where(np.isnan(head), mean_where(grid[:, :nodes], axis=1)[:, None], head)
-    filled[:, nodes:] = head.mean(1, keepdims=True)
+    head = filled[..., :nodes]
+    head[:] = np.where(np.isnan(head), mean_where(grid[..., :nodes], axis=-1)[..., None], head)
+    filled[..., nodes:] = head.mean(-1, keepdims=True)
     return filled
 
 
 def rotated(wind: Array) -> Array:
     """Turn (x, y, z) by yaw and then pitch, so that the means of v and w are zero."""
-    x, y, z = mean_where(wind, np.isfinite(wind).all(0), axis=1)
+    x, y, z = mean_where(wind, np.isfinite(wind).all(0), axis=-1)[..., None]
     yaw, pitch = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     level = wind[0] * np.cos(yaw) + wind[1] * np.sin(yaw)
     u = level * np.cos(pitch) + wind[2] * np.sin(pitch)

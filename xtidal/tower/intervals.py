@@ -1,6 +1,6 @@
 """Cutting a tower's record into intervals, and one dask task for each."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -33,42 +33,48 @@ def map_intervals(
 ) -> Any:
     """Return a dask array of objects: what `function` makes of each stretch of the inputs."""
     import dask.array as da
+    from dask.base import tokenize
 
-    arguments: list[Any] = []
-    for name, variable in inputs.items():
+    arrays = []
+    for variable in inputs.values():
         chunks = (tuple(sizes.tolist()), *((size,) for size in variable.shape[1:]))
-        if variable.chunks:
-            array = variable.data.rechunk(chunks)
-        else:
-            array = da.from_array(variable.values, chunks, name=False)
-        arguments += [array, ("time", *(f"{dim} of {name}" for dim in variable.dims[1:]))]
-    return da.blockwise(
-        partial(_call, function, tuple(inputs)), ("time",), *arguments, token="interval",
-        adjust_chunks={"time": 1}, align_arrays=False, meta=np.empty(0, object),
-    )  # fmt: skip
-
-
-def _call(function: Callable[[dict[str, Array]], Any], names: Any, *blocks: Any) -> Array:
-    arrays = {}
-    for name, block in zip(names, blocks, strict=True):
-        # dask nests a block in one list for each dimension that the output lacks.
-        while isinstance(block, list):
-            (block,) = block
-        arrays[name] = block
-    result = np.empty(1, object)
-    result[0] = function(arrays)
-    return result
+        lazy = variable.chunks is not None
+        arrays.append(
+            variable.data.rechunk(chunks) if lazy else da.from_array(variable.values, chunks, False)
+        )
+    name = f"interval-{tokenize(function, arrays)}"
+    return _for_each(name, partial(_call, function, tuple(inputs)), arrays, (), object)
 
 
 def picked(results: Any, name: str, sizes: Mapping[str, int], dtype: Any) -> xr.Variable:
     """Return the item `name` of each interval's result, as a lazy variable."""
-    import dask.array as da
-
-    array = da.blockwise(
-        partial(_pick, name), ("time", *sizes), results, ("time",), new_axes=dict(sizes),
-        align_arrays=False, token=name, meta=np.empty((0,) * (1 + len(sizes)), dtype),
-    )  # fmt: skip
+    shape = tuple(sizes.values())
+    array = _for_each(f"{name}-{results.name}", partial(_pick, name), [results], shape, dtype)
     return xr.Variable(("time", *sizes), array)
+
+
+def _for_each(name: str, call: Any, arrays: Sequence[Any], shape: Any, dtype: Any) -> Any:
+    """Return an array with one step of time for each block of `arrays`.
+
+    With dask's `blockwise`, expanding the graph of some fifty variables took a fifth of the time.
+    """
+    import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
+
+    count = arrays[0].numblocks[0]
+    tasks = {
+        (name, i, *[0] * len(shape)): (call, *((a.name, i, *[0] * (a.ndim - 1)) for a in arrays))
+        for i in range(count)
+    }
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=arrays)
+    meta = np.empty((0,) * (1 + len(shape)), dtype)
+    return da.Array(graph, name, [(1,) * count, *((size,) for size in shape)], meta=meta)
+
+
+def _call(function: Callable[[dict[str, Array]], Any], names: Any, *blocks: Array) -> Array:
+    result = np.empty(1, object)
+    result[0] = function(dict(zip(names, blocks, strict=True)))
+    return result
 
 
 def _pick(name: str, result: Array) -> Array:

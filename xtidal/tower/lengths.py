@@ -13,7 +13,7 @@ _LEAST_BANDS = 6
 
 
 def length_scales(
-    fluctuations: Array, speed: float, rate: float, titanic: bool
+    fluctuations: Array, speed: Array, rate: float, titanic: bool
 ) -> dict[str, Array]:
     """Return the length scales in m of each row."""
     correlation = autocorrelation(fluctuations)
@@ -24,11 +24,11 @@ def length_scales(
     # A record resolves time scales between its step and its length; TITANIC searches freely.
     bounds = (1e-4, 1e7) if titanic else (1 / rate, size / rate)
     times = {"length_zero_crossing": crossing, "length_integral": np.abs(area)}
-    times |= {name: np.full(len(area), np.nan) for name in ("length_kaimal", "length_peak")}
-    for row, spectrum in enumerate(density):
-        use = np.flatnonzero(spectrum > 0)[1:]
+    times |= {name: np.full(area.shape, np.nan) for name in ("length_kaimal", "length_peak")}
+    for row in np.ndindex(area.shape):
+        use = np.flatnonzero(density[row] > 0)[1:]
         if len(use) >= _LEAST_BANDS:
-            f, s = frequency[use], spectrum[use]
+            f, s = frequency[use], density[row][use]
             times["length_kaimal"][row] = kaimal_time(f, s, variance[row], bounds)
             times["length_peak"][row] = 1 / (4 * peak_frequency(f, s, titanic))
     if titanic:

@@ -19,13 +19,14 @@ from xtidal.tower.boom import boom_speed
 from xtidal.tower.channels import mean_and_deviation
 from xtidal.tower.cups import cups_and_vanes
 from xtidal.tower.intervals import map_intervals
-from xtidal.tower.plan import BOOM_CHANNELS, SONIC_SHARES, Tower, rows_at
+from xtidal.tower.plan import BOOM_CHANNELS, SONIC_SHARES, Tower, of_sonics
 from xtidal.tower.results import Results
 
 _WET_BELOW, _WET_SHARE = 2.7, 0.2
 _CLEAN = tuple(CLEANED)[:4]
 _ROTATED = ("sonic_u", "sonic_v", "sonic_w", "sonic_temperature_clean")
 _OF_THE_CUP_ALONE = ("wind_speed", "cup_speed_trend", "cup_turbulence_intensity")
+_PASSED_ON = (*SONIC_SHARES, "qc_codes", "nodes")
 _INERTIAL_SLOPE, _SLOPE_TOLERANCE = 2 / 3, 0.2
 
 
@@ -49,12 +50,9 @@ class Measure:
         groups = {name: self._channel(name, rows[name]) for name in self.tower.sensors}
         if "cup_speed" in rows:
             groups["cups"] = self._cups(rows)
-        each = [
-            self._sonic(rows, level, passed_on["sonic_coverage"][level], int(passed_on["nodes"]))
-            for level in range(len(self.tower.sonic_heights))
-        ]
-        if each:
-            groups["sonic"] = {n: np.stack([one[n] for one in each], axis=-1) for n in each[0]}
+        if len(self.tower.sonic_heights):
+            coverage, nodes = passed_on["sonic_coverage"], int(passed_on["nodes"])
+            groups["sonic"] = self._sonics(rows, coverage, nodes)
         return groups | {"": passed_on}
 
     def _channel(self, name: str, rows: Array) -> dict[str, Any]:
@@ -77,31 +75,27 @@ class Measure:
         rate = self.tower.setup.rate
         return cups_and_vanes(rows["cup_speed"], direction, vanes >= 0, rate, self.titanic)
 
-    def _sonic(self, rows: dict[str, Array], level: int, coverage: float, nodes: int) -> Any:
-        setup, channel = self.tower.setup, self.tower.sensors["sonic_x"][level]
+    def _sonics(self, rows: dict[str, Array], coverage: Array, nodes: int) -> dict[str, Array]:
+        setup = self.tower.setup
         # TITANIC's padding beyond the last sample counts in the turbulence, but not in the means.
-        clean = rows_at(rows, _CLEAN, level)[:, :nodes]
-        bearing = np.nan if channel is None or channel.bearing is None else channel.bearing
-        found = sonics.means(clean if coverage >= setup.mean_coverage else clean * np.nan, bearing)
-        rotated = rows_at(rows, _ROTATED, level)
-        if coverage < setup.turbulence_coverage:
-            rotated[:] = np.nan
-            for name in ("sonic_mean", "sonic_mean_temperature") if self.titanic else ():
-                found[name] = found[name] * np.nan
+        clean = of_sonics(rows, _CLEAN)[..., :nodes]
+        clean[:, coverage < setup.mean_coverage] = np.nan
+        found = sonics.means(clean, self.tower.bearings)
+        rotated, sparse = of_sonics(rows, _ROTATED), coverage < setup.turbulence_coverage
+        rotated[:, sparse] = np.nan
+        for name in ("sonic_mean", "sonic_mean_temperature") if self.titanic else ():
+            found[name] = np.where(sparse, np.nan, found[name])
         found |= sonics.turbulence(rotated, setup.rate, self.detrend, self.lags, self.titanic)
         if any(name in rows for name in BOOM_CHANNELS):
-            shaking = rows_at(rows, BOOM_CHANNELS, level)
+            shaking = of_sonics(rows, BOOM_CHANNELS)
             peak, rms = boom_speed(shaking, setup.rate, self.titanic)
             found |= {
                 "boom_speed_peak": peak,
                 "boom_speed_rms": rms,
-                "boom_acceleration_mean": GRAVITY * mean_where(shaking[2]),
-                "boom_acceleration_rms": GRAVITY * np.sqrt(mean_where(shaking[2] ** 2)),
+                "boom_acceleration_mean": GRAVITY * mean_where(shaking[2], axis=-1),
+                "boom_acceleration_rms": GRAVITY * np.sqrt(mean_where(shaking[2] ** 2, axis=-1)),
             }
         return found
-
-
-_PASSED_ON = (*SONIC_SHARES, "qc_codes", "nodes")
 
 
 def vane_levels(tower: Tower) -> Array:
@@ -119,8 +113,8 @@ def measured(ds: xr.Dataset, measure: Measure) -> tuple[Results, dict[str, Array
     inputs = {name: ds.variables[name] for name in names}
     span = np.diff(ds["time_bounds"].values, axis=1)[:, 0] / SECOND
     inputs["nodes"] = xr.Variable("time", (span * tower.setup.rate + 1e-6).astype(int))
-    tasks = map_intervals(measure, inputs, np.ones(ds.sizes["time"], int)).to_delayed()
-    parts = [part[0] for part in compute(list(tasks), "stats")]
+    tasks = map_intervals(measure, inputs, np.ones(ds.sizes["time"], int))
+    parts = [part[0] for part in compute(list(tasks.to_delayed(optimize_graph=False)), "stats")]
     groups = {
         group: {name: np.stack([part[group][name] for part in parts]) for name in members}
         for group, members in parts[0].items()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -51,6 +52,11 @@ class Tower:
         return self.coords[SONIC] if has_wind else np.empty(0)
 
     @property
+    def bearings(self) -> Array:
+        """Where wind along each sonic's +x comes from, in degrees; NaN if that is unknown."""
+        return np.array([one and one.bearing for one in self.sensors["sonic_x"]], float)
+
+    @property
     def graded(self) -> list[str]:
         """The names of the channels and sonics, in the order of their codes."""
         sonics = [Series("sonic", (height,)).name for height in self.sonic_heights]
@@ -61,10 +67,10 @@ class Tower:
         return {dim: len(self.coords[dim]) for dim in QUANTITIES[variable].dims}
 
 
-def rows_at(rows: Mapping[str, Array], names: Sequence[str], level: int) -> Array:
-    """Return the series of several variables at one height; those that are absent are NaN."""
-    absent = np.full(next(iter(rows.values())).shape[1], np.nan)
-    return np.stack([rows[name][level] if name in rows else absent for name in names])
+def of_sonics(rows: Mapping[str, Array], names: Sequence[str]) -> Array:
+    """Return several variables of the sonics as (variable, sonic, time); absent ones are NaN."""
+    absent = np.broadcast_to(np.nan, rows["sonic_x"].shape)
+    return np.stack([rows.get(name, absent) for name in names])
 
 
 @dataclass(frozen=True)
@@ -84,13 +90,10 @@ class Screen:
         position = elapsed * setup.rate
         slots = _slots(position, setup.samples)
         series = {name: _spread(rows, slots, setup.samples) for name, rows in limited.items()}
-        made, graded = [], {name: frozenset(found) for name, found in codes.items()}
-        for level, height in enumerate(self.tower.sonic_heights):
-            one = self._sonic(rows_at(limited, SONIC_CHANNELS, level), position, slots, level)
-            earned = self._sonic_codes(one["sonic_coverage"], series, codes, level)
-            graded[Series("sonic", (height,)).name] = frozenset(earned | shared[""])
-            made.append(one)
-        series |= {name: np.stack([one[name] for one in made]) for name in (made or [{}])[0]}
+        graded = {name: frozenset(found) for name, found in codes.items()}
+        if len(self.tower.sonic_heights):
+            series |= self._sonics(of_sonics(limited, SONIC_CHANNELS), position, slots)
+            graded |= self._sonic_codes(series, codes, shared[""])
         result = {
             name: rows.T if name in SONIC_SHARES or QUANTITIES[name].dims else rows[0]
             for name, rows in series.items()
@@ -128,55 +131,58 @@ class Screen:
         channels.with_links(codes, setup.channels, titanic)
         return limited, codes
 
-    def _sonic(self, rows: Array, position: Array, slots: Array, level: int) -> dict[str, Array]:
-        setup, options = self.tower.setup, self.options
-        sensors = [self.tower.sensors.get(name) for name in SONIC_CHANNELS]
-        present = [bool(sensor and sensor[level]) for sensor in sensors[3:]]
-        used, channel = slice(3 + sum(present)), self.tower.sensors["sonic_x"][level]
-        despike = options.despike and bool(channel and channel.despike)
-        if options.titanic and channel and channel.rounded:
-            rows = cleaning.to_hundredths(rows)
-        heading = np.nan if channel is None or channel.bearing is None else channel.bearing
-        direction = compass(heading - np.degrees(np.arctan2(rows[1], rows[0])))
+    def _sonics(self, rows: Array, position: Array, slots: Array) -> dict[str, Array]:
+        """Clean and rotate x, y, z and temperature, which are (variable, sonic, sample)."""
+        setup, options, sensors = self.tower.setup, self.options, self.tower.sensors
+        despiked = [options.despike and bool(one and one.despike) for one in sensors["sonic_x"]]
+        if options.titanic:
+            rounded = [bool(one and one.rounded) for one in sensors["sonic_x"]]
+            rows[:, rounded] = cleaning.to_hundredths(rows[:, rounded])
+        direction = compass(self.tower.bearings[:, None] - np.degrees(np.arctan2(rows[1], rows[0])))
         samples = _spread(np.stack([np.hypot(rows[0], rows[1]), direction]), slots, setup.samples)
         if options.titanic:
-            coverage = np.isfinite(rows[used]).sum(1).min() / setup.samples
-            for row in rows if despike else ():
+            coverage = self._coverage(rows)
+            for row in (row for variable in rows for row in compress(variable, despiked)):
                 row[cleaning.titanic_spikes(row)] = np.nan
             grid = cleaning.on_grid(rows, position, setup.samples)
             clean = cleaning.titanic_filled(grid, int(position[-1] + 1e-6) + 1)
-            clean = clean if coverage >= setup.mean_coverage else clean * np.nan
+            clean[:, coverage < setup.mean_coverage] = np.nan
         else:
             grid = cleaning.on_grid(rows, position, setup.samples)
-            if despike:
-                grid[cleaning.spikes(grid)] = np.nan
-            coverage = np.isfinite(grid[used]).mean(1).min()
+            if any(despiked):
+                grid[cleaning.spikes(grid) & np.array(despiked)[:, None]] = np.nan
+            coverage = self._coverage(grid)
             clean = fill_short_gaps(grid, round(options.max_gap * setup.rate))
-        wind = cleaning.rotated(
-            clean[:3] if coverage >= setup.turbulence_coverage else clean[:3] * np.nan
-        )
-        filled = (np.isnan(grid) & np.isfinite(clean)).mean(1).max()
+        wind = cleaning.rotated(clean[:3])
+        wind[:, coverage < setup.turbulence_coverage] = np.nan
+        filled = (np.isnan(grid) & np.isfinite(clean)).mean(-1).max(0)
         names = (*SERIES, *CLEANED, *SONIC_SHARES)
         return dict(zip(names, (*samples, *clean, *wind, coverage, filled), strict=True))
 
+    def _coverage(self, rows: Array) -> Array:
+        """Return the valid share of each sonic's worst channel; it may lack a thermometer."""
+        share = np.count_nonzero(np.isfinite(rows), axis=-1) / self.tower.setup.samples
+        thermometers = self.tower.sensors.get("sonic_temperature", [None] * rows.shape[1])
+        share[3, [one is None for one in thermometers]] = np.inf
+        return share.min(0)
+
     def _sonic_codes(
-        self,
-        coverage: Array,
-        series: Mapping[str, Array],
-        codes: Mapping[str, set[int]],
-        level: int,
-    ) -> set[int]:
-        tower, found = self.tower, set()
-        for name in SONIC_CHANNELS:
-            if name in tower.sensors and (channel := tower.sensors[name][level]):
-                found |= codes[channel.name] & _SONICS_INHERIT
-        if coverage < tower.setup.turbulence_coverage:
-            found.add(qc.NOT_ROTATED)
-        shaking = rows_at(series, BOOM_CHANNELS, level)
+        self, series: Mapping[str, Array], codes: Mapping[str, set[int]], shared: set[int]
+    ) -> dict[str, qc.Codes]:
+        tower, graded = self.tower, {}
+        shaking = of_sonics(series, BOOM_CHANNELS)
         peak, _ = boom_speed(shaking, tower.setup.rate, self.options.titanic)
-        if (peak > self.options.boom_speed_max).any():
-            found.add(qc.BOOM_MOTION)
-        return found
+        for level, height in enumerate(tower.sonic_heights):
+            found = set(shared)
+            for name in SONIC_CHANNELS:
+                if name in tower.sensors and (channel := tower.sensors[name][level]):
+                    found |= codes[channel.name] & _SONICS_INHERIT
+            if series["sonic_coverage"][level] < tower.setup.turbulence_coverage:
+                found.add(qc.NOT_ROTATED)
+            if (peak[:, level] > self.options.boom_speed_max).any():
+                found.add(qc.BOOM_MOTION)
+            graded[Series("sonic", (height,)).name] = frozenset(found)
+        return graded
 
     def _quality(self, graded: Mapping[str, qc.Codes]) -> dict[str, Array]:
         def sets(names: Sequence[str]) -> Array:
@@ -205,7 +211,7 @@ def _slots(position: Array, size: int) -> Array:
 
 def _spread(rows: Array, slots: Array, size: int) -> Array:
     if len(slots) == size:
-        return rows[:, :size]
-    spread = np.full((len(rows), size), np.nan)
-    spread[:, slots] = rows
+        return rows[..., :size]
+    spread = np.full((*rows.shape[:-1], size), np.nan)
+    spread[..., slots] = rows
     return spread

@@ -1,4 +1,8 @@
-"""One interval of one sonic: its means, and its turbulence."""
+"""One interval of a tower's sonics: their means, and their turbulence.
+
+Series are (component, sonic, time). All sonics go through NumPy together, since threads that make
+many small calls spend their time waiting for each other.
+"""
 
 from typing import Any
 
@@ -17,18 +21,18 @@ def slope(x: Array, y: Array) -> Array:
     return fit_line(np.broadcast_to(x, y.shape), y, np.isfinite(y))[0]
 
 
-def means(clean: Array, bearing: float) -> dict[str, Any]:
+def means(clean: Array, bearing: Array) -> dict[str, Any]:
     """Return the speeds and angles of the cleaned rows x, y, z and temperature."""
-    x, y, z, temperature = mean_where(clean, axis=1)
+    x, y, z, temperature = mean_where(clean, axis=-1)
     horizontal, speed = np.hypot(x, y), np.hypot(clean[0], clean[1])
-    cup = mean_where(speed)
+    cup = mean_where(speed, axis=-1)
     return {
         "sonic_mean": np.array([x, y, z]),
         "sonic_mean_temperature": temperature,
         "sonic_speed": horizontal,
         "sonic_total_speed": np.hypot(horizontal, z),
         "sonic_cup_speed": cup,
-        "sonic_turbulence_intensity": 100 * ratio(deviation_where(speed), cup),
+        "sonic_turbulence_intensity": 100 * ratio(deviation_where(speed.T), cup),
         "sonic_inflow_angle": np.degrees(np.arctan2(z, horizontal)),
         "sonic_direction": compass(bearing - np.degrees(np.arctan2(y, x))),
     }
@@ -41,11 +45,11 @@ def turbulence(
 
     ``sonic_resolved_dissipation`` still lacks its factor, the kinematic viscosity.
     """
-    speed = float(mean_where(rows[0]))
+    speed = mean_where(rows[0], axis=-1)
     fluctuations = detrended(rows, detrend)
     u, v, w, t = fluctuations
     variance = covariance(fluctuations, fluctuations)
-    count = np.isfinite(fluctuations).sum(1)
+    count = np.isfinite(fluctuations).sum(-1)
     unbiased = ratio(count, count - 1)
     deviation = np.sqrt(variance * unbiased)
     uw, vw, wt = covariance(u, w), covariance(v, w), covariance(w, t)
@@ -57,7 +61,7 @@ def turbulence(
     sweeping = speed**2 + variance[0] + 2 * variance[1] + 2 * variance[2]
     return {
         "sonic_advection_speed": speed,
-        "sonic_speed_trend": slope(np.arange(len(u)) / rate, rows[:1])[0],
+        "sonic_speed_trend": slope(np.arange(u.shape[-1]) / rate, rows[0]),
         "sonic_std": deviation[:3],
         "sonic_temperature_std": deviation[3],
         "sonic_streamwise_intensity": 100 * ratio(deviation[0], speed),
@@ -66,14 +70,14 @@ def turbulence(
         "sonic_friction_velocity": friction,
         "kinematic_heat_flux": wt,
         "temperature_scale": ratio(-wt, friction),
-        "sonic_tke": variance[:3].sum() / 2,
-        "sonic_tke_peak": max_where(u * u + v * v + w * w) / 2,
+        "sonic_tke": variance[:3].sum(0) / 2,
+        "sonic_tke_peak": max_where(u * u + v * v + w * w, axis=-1) / 2,
         "coherent_tke_rms": np.sqrt(covariance(coherent, coherent)),
-        "coherent_tke_peak": max_where(coherent),
-        "coherent_tke_up": max_where(w * coherent),
-        "coherent_tke_down": -max_where(-w * coherent),
+        "coherent_tke_peak": max_where(coherent, axis=-1),
+        "coherent_tke_up": max_where(w * coherent, axis=-1),
+        "coherent_tke_down": -max_where(-w * coherent, axis=-1),
         "sonic_resolved_dissipation": 15 * ratio(covariance(steps, steps), sweeping),
-        **_structure(single[[0, 3]], speed * lags / rate, lags),
+        **_structure(single[[0, 3]], speed[:, None] * lags / rate, lags),
         **length_scales(single[:3], speed, rate, titanic),
     }
 
@@ -81,11 +85,11 @@ def turbulence(
 def _structure(rows: Array, distance: Array, lags: Array) -> dict[str, Any]:
     """Return the medians of D / r^(2/3) for u and temperature, and what follows from u's."""
     structure = structure_function(rows, lags)
-    velocity, temperature = np.median(ratio(structure, distance ** (2 / 3)), axis=1)
-    logarithm = np.log(np.where(structure[:1] > 0, structure[:1], np.nan))
+    velocity, temperature = np.median(ratio(structure, distance ** (2 / 3)), axis=-1)
+    logarithm = np.log(np.where(structure[0] > 0, structure[0], np.nan))
     return {
         "structure_parameter_velocity": velocity,
         "structure_parameter_temperature": temperature,
-        "sonic_structure_slope": slope(np.log(lags), logarithm)[0],
+        "sonic_structure_slope": slope(np.log(lags), logarithm),
         "sonic_dissipation_rate": dissipation_from_structure(velocity),
     }

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from xtidal.model.arrays import Array, ratio
-from xtidal.turbulence.spectra import covariance
+from xtidal.model.compiled import compiled
 
 # D = constant (eps r)^(2/3), for the velocity along the separation r (Pope 2000).
 STRUCTURE_CONSTANT = 2.0
@@ -53,8 +53,24 @@ def integral_time(correlation: Array, rate: float) -> tuple[Array, Array]:
 
 def structure_function(values: Array, lags: Any) -> Array:
     """Return D (..., lag), the mean squared difference of valid samples `lags` steps apart."""
-    differences = (values[..., lag:] - values[..., :-lag] for lag in lags)
-    return np.stack([covariance(step, step) for step in differences], axis=-1)
+    rows = np.require(values.reshape(-1, values.shape[-1]), requirements=["C", "W"])
+    means = np.empty((len(rows), len(lags)))
+    _mean_squared_steps(rows, np.asarray(lags, np.int64), means)
+    return means.reshape(*values.shape[:-1], len(lags))
+
+
+@compiled
+def _mean_squared_steps(rows: Array, lags: Array, means: Array) -> None:
+    for row in range(len(rows)):
+        for place, lag in enumerate(lags):
+            early, late = rows[row, :-lag], rows[row, lag:]
+            total, count = 0.0, 0
+            for i in range(len(late)):
+                square = (late[i] - early[i]) ** 2
+                valid = square < np.inf
+                total += square if valid else 0.0
+                count += valid
+            means[row, place] = total / count
 
 
 def structure_fit(distance: Array, structure: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xtidal.model.arrays import Array, ratio
+from xtidal.model.arrays import Array, mean_where, ratio
 from xtidal.turbulence.spikes import fill_short_gaps
 
 # Kolmogorov's constant of the one-dimensional spectrum (Sreenivasan 1995), along and across flow.
@@ -18,13 +18,11 @@ _TINY = 1e-30
 
 def detrended(values: Array, order: int = 1) -> Array:
     """Return the departures from the mean (`order` 0) or the least-squares line (1); NaN stays."""
-    valid = np.isfinite(values)
-    count = valid.sum(-1, keepdims=True)
-    known = np.where(valid, values, 0)
-    mean = ratio(known.sum(-1, keepdims=True, dtype=float), count)
-    rest = values - mean.astype(values.dtype)
+    rest = values - mean_where(values, axis=-1)[..., None].astype(values.dtype)
     if order == 0:
         return rest
+    valid = np.isfinite(values)
+    count = valid.sum(-1, keepdims=True)
     index = np.arange(values.shape[-1], dtype=values.dtype)
     centre = ratio((valid * index).sum(-1, keepdims=True, dtype=float), count)
     offset = (index - centre.astype(values.dtype)) * valid
@@ -35,9 +33,7 @@ def detrended(values: Array, order: int = 1) -> Array:
 
 def covariance(one: Array, other: Array) -> Array:
     """Return the mean product of two fluctuations, over the samples that both have."""
-    product = one * other
-    valid = np.isfinite(product)
-    return ratio(np.where(valid, product, 0).sum(-1, dtype=float), valid.sum(-1))
+    return mean_where(one * other, axis=-1)
 
 
 def periodogram(

@@ -12,7 +12,7 @@ from xtidal.io import matlab_index
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats.titanic_series import Rows, channel_names, gathered, streams
 from xtidal.io.formats.titanic_settings import outages, stated_channels, stated_setup
-from xtidal.io.matlab_index import Element, decode, field, stored_bytes
+from xtidal.io.matlab_index import Element, column, decode, field, stored_bytes
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import from_datenum, typical_step
@@ -43,38 +43,31 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
         notes.add(
             f"{path.name} is cut short or damaged; what follows {list(elements)[-1]} is lost."
         )
+    content: Mapping[str, Any]
     if elements:
-        wanted = [elements[name] for name in ("time_UTC", "tower") if name in elements]
-        content = decode(stored_bytes(path, wanted), str(path))
+        stored = stored_bytes(path, [elements["tower"]] if "tower" in elements else [])
+        tower, content = decode(stored, str(path)).get("tower"), elements
     else:
-        content = source.matlab
+        tower, content = source.matlab.get("tower"), source.matlab
     time = from_datenum(_values(content["time_UTC"], "time_UTC", path))
-    tower = content.get("tower")
     setup = _setup(source, tuple(channel_names(names)), time, tower, notes)
 
     def task(names: list[str | None], rows: Rows, shape: tuple[int, ...]) -> tuple[Any, ...]:
-        if elements:
-            chosen = {name: elements[name] for name in names if name}
-            return (partial(_load, path, chosen, names, rows, shape),)
-        return (
-            partial(_side_by_side, {n: content[n] for n in names if n}, path, names, rows, shape),
-        )
+        chosen = {name: content[name] for name in names if name}
+        return (partial(_side_by_side, chosen, path, names, rows, shape),)
 
     found = streams(source, time, names, setup, task, notes)
     faults = outages(tower, setup.channels)
-    if empty := tuple(c.name for c in setup.channels if _is_empty(c.name, elements, content, path)):
+    if empty := tuple(c.name for c in setup.channels if _is_empty(content[c.name], c.name, path)):
         first, last = found["channels"]["time"].values[[0, -1]]
         faults.append(Fault(EMPTY, first, last, empty))
     found["channels"].attrs["tower_faults"] = "\n".join(fault.as_line() for fault in faults)
     return found
 
 
-def _is_empty(name: str, elements: Mapping[str, Element], content: Any, path: Path) -> bool:
-    if elements:
-        if elements[name].unpacked > _BYTES_WITHOUT_VALUES:
-            return False
-        content = decode(stored_bytes(path, [elements[name]]), str(path))
-    return not len(_values(content[name], name, path))
+def _is_empty(series: Any, name: str, path: Path) -> bool:
+    is_large = isinstance(series, Element) and series.unpacked > _BYTES_WITHOUT_VALUES
+    return not is_large and not len(_values(series, name, path))
 
 
 def _setup(source: Source, names: tuple[str, ...], time: Array, tower: Any, notes: Notes) -> Setup:
@@ -107,19 +100,15 @@ def _stated(stored: bytes, names: tuple[str, ...]) -> list[Channel]:
 
 
 def _values(series: Any, name: str, path: Path) -> Array:
-    values = np.atleast_1d(field(series, "val", ""))
+    """Return the samples of a struct, which is either loaded or an `Element` of the file."""
+    if isinstance(series, Element):
+        found = column(stored_bytes(path, [series])[0], name, "val", path)
+    else:
+        found = field(series, "val")
+    values = np.atleast_1d("" if found is None else found)
     if values.dtype.kind not in "fiub" or values.ndim > 1:
         raise XtidalError(f"{path}: {name} is not a struct whose field val is a column of numbers.")
     return values
-
-
-def _load(
-    path: Path, elements: Mapping[str, Element], names: list[str | None], rows: Rows, shape: Any
-) -> Array:
-    content = decode(stored_bytes(path, elements.values()), str(path))
-    if content.keys() != elements.keys():
-        raise XtidalError(f"{path} has changed since it was opened. Open it again.")
-    return _side_by_side(content, path, names, rows, shape)
 
 
 def _side_by_side(
