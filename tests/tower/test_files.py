@@ -152,6 +152,33 @@ def test_ten_minute_matlab_files(tmp_path, layout):
     assert codes(again.isel(time=[1]), "Wind_Shear_20_80m") == {1002, 2031}
 
 
+def test_a_glob_of_ten_minute_files_reads_only_what_is_asked_for(tmp_path):
+    def content(row):
+        found = structs([row])
+        extra = {"Wind_Veer_3_87m": 12.0 + row, "Air_Temperature_3m": 5.0 + row, "Odd": -999.0}
+        found |= {name: found["Wind_Speed_Cup_80m"] | {"val": v} for name, v in extra.items()}
+        return found | {"processing": {"code": {"version": 1.31}}}
+
+    paths = [tmp_path / f"{row}.mat" for row in range(3)]
+    for row, path in enumerate(paths):
+        scipy.io.savemat(path, content(row), do_compression=True)
+    one_by_one = xr.concat([xtidal.open(path).compute() for path in paths], "time")
+    with no_compute():
+        ds = xtidal.open(paths[::-1], chunks=2)
+    assert ds.chunksizes["time"] == (2, 1)
+    xr.testing.assert_equal(ds.compute(), one_by_one)
+    assert ds["air_temperature"].values.ravel().tolist() == [278.15, 279.15, 280.15]
+    assert ds["wind_veer_range"].values.ravel().tolist() == [12, 13, 14]
+
+    spoiled = content(2)
+    spoiled["Ri_grad_3_10_38m"]["val"] = "none"
+    scipy.io.savemat(paths[2], spoiled)
+    ds = xtidal.open(paths)
+    assert lookup(ds, "Wind_Speed_Cup_80m").values.tolist() == SPEEDS
+    with pytest.raises(xtidal.XtidalError, match="2.mat: Ri_grad_3_10_38m does not have one value"):
+        ds["richardson_gradient"].compute()
+
+
 GUIDE = """\
 Date, Air_Temperature_3m, Air_Temperature_3m_QC, Wind_Veer_3_87m, Wind_Veer_3_87m_QC, Odd, Odd_QC
 dd-mm-yyyy HH:MM:SS, °C, -, °, -, m, -

@@ -2,11 +2,11 @@
 
 import importlib
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -93,6 +93,22 @@ class Source:
         return next(iter(self.tables.values()), Table(str(self.path), [], []))
 
 
+class Many(NamedTuple):
+    """How a format whose files come in thousands is opened without reading each.
+
+    Attributes
+    ----------
+    glance : callable
+        Returns a key that files of one layout share, and what it takes to read this one later;
+        None for a file that must be read at once.
+    read : callable
+        Returns the streams of the files of one key, given the first of them and the glances.
+    """
+
+    glance: Callable[[Source], tuple[Hashable, Any] | None]
+    read: Callable[[Source, list[Any], Notes], dict[str, xr.Dataset]]
+
+
 @dataclass(frozen=True)
 class Format:
     """A format that `xtidal.open` reads.
@@ -108,12 +124,14 @@ class Format:
         units and on the file's own clock.
     order : int
         Formats are tried in this order: exact signatures early, catch-alls late.
+    many : Many, optional
     """
 
     name: str
     recognise: Callable[[Source], bool]
     read: Callable[[Source, Notes], dict[str, xr.Dataset]]
     order: int = 50
+    many: Many | None = None
 
 
 @cache

@@ -4,7 +4,7 @@ import io
 import math
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -21,7 +21,7 @@ _HEADER = 128
 _LEVEL_5 = b"\x00\x01IM"
 _MATRIX, _COMPRESSED = 14, 15
 _PEEK = 1024
-_STRUCT, _NUMERIC, _COMPLEX = 2, range(6, 16), 0x800
+_CELL, _STRUCT, _NUMERIC, _COMPLEX = 1, 2, range(6, 16), 0x800
 _NUMBER_TYPES = {
     1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<f4", 9: "<f8", 12: "<i8",
     13: "<u8",
@@ -112,10 +112,13 @@ def decode(stored: Iterable[bytes], name: str) -> dict[str, Any]:
     return {key: value for key, value in content.items() if key[:2] != "__"}
 
 
-def column(stored: bytes, name: str, member: str, path: Path) -> Array | None:
-    """Return a field of the struct `name` if it is one row or column of real numbers, else None.
+def columns(
+    stored: bytes, name: str, members: Container[str], path: Path
+) -> dict[str, Array | None]:
+    """Return those of some fields that the struct `name` has, as one-dimensional arrays.
 
-    This is three times as fast as `decode`, which builds all the struct's other fields too.
+    A field is None unless it is a row or column of real numbers, or one cell that holds such. This
+    is three times as fast as `decode`, which builds all the struct's other fields too.
     """
     try:
         matrix = memoryview(_unpacked(stored))
@@ -124,28 +127,31 @@ def column(stored: bytes, name: str, member: str, path: Path) -> Array | None:
         parts = (content for _, content in elements(matrix[8:]))
         flags, shape = islice(parts, 2)
         if flags[0] != _STRUCT or set(np.frombuffer(shape, "<i4")) != {1}:
-            return None
+            return {}
         _, width, names = islice(parts, 3)
-        fields = np.frombuffer(names, f"S{struct.unpack('<I', width)[0]}").tolist()
-        for found, content in zip(fields, parts, strict=True):
-            if found.partition(b"\0")[0] == member.encode():
-                return _numbers(content)
+        padded = np.frombuffer(names, f"S{struct.unpack('<I', width)[0]}").tolist()
+        fields = (one.partition(b"\0")[0].decode("latin-1") for one in padded)
+        return {n: _numbers(part) for n, part in zip(fields, parts, strict=True) if n in members}
     except (ValueError, TypeError, IndexError, struct.error, zlib.error) as error:
         raise XtidalError(f"{path} is a damaged MATLAB file: {error}") from error
-    return None
 
 
-def _numbers(matrix: memoryview) -> Array | None:
+def _numbers(matrix: memoryview, in_cell: bool = False) -> Array | None:
     if not len(matrix):
         return np.empty(0)
-    (_, flags), (_, shape), _, (kind, content) = islice(elements(matrix), 4)
+    (_, flags), (_, shape), _, *rest = islice(elements(matrix), 4)
     (bits,), sizes = struct.unpack_from("<I", flags), np.frombuffer(shape, "<i4").tolist()
+    if not math.prod(sizes):
+        return np.empty(0)
+    kind, content = rest[0]
+    if bits & 0xFF == _CELL and set(sizes) == {1} and not in_cell:
+        return _numbers(content, in_cell=True)
     if bits & 0xFF not in _NUMERIC or bits & _COMPLEX or kind not in _NUMBER_TYPES:
         return None
     values = np.frombuffer(content, _NUMBER_TYPES[kind])
     if len(values) != math.prod(sizes):
         raise ValueError("an array does not hold what its size declares")
-    return values if len(values) in (0, max(sizes, default=1)) else None
+    return values if len(values) == max(sizes, default=1) else None
 
 
 def field(value: Any, path: str, default: Any = None) -> Any:

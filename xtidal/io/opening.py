@@ -2,7 +2,8 @@
 
 import glob
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.io.conform import conform, has_currents, with_sound_time
-from xtidal.io.detect import Source, detect
+from xtidal.io.detect import Many, Source, detect
 from xtidal.io.joining import concatenate, group
 from xtidal.io.options import OpenOptions
 from xtidal.model.blocks import chunked, is_lazy
@@ -55,7 +56,8 @@ def open_streams(
 ) -> dict[str, xr.Dataset]:
     """Return the streams of a deployment by name, the main one first."""
     notes = Notes("open")
-    files = [_read(path, options, notes) for path in expand(source)]
+    paths = expand(source)
+    files = _read_all(paths, options, notes)
     streams = {name: [ds] for name, ds in files[0].items()} if len(files) == 1 else group(files)
     names = list(streams)
     if options.stream is not None and options.stream not in streams:
@@ -76,7 +78,7 @@ def open_streams(
     opened = {}
     for name in wanted:
         ds = _with_facts(_lazy(concatenate(streams[name], notes), options.chunks), options, period)
-        if "xtidal_product" not in ds.attrs or options.as_attributes() or len(files) > 1:
+        if "xtidal_product" not in ds.attrs or options.as_attributes() or len(paths) > 1:
             ds = ds.assign_attrs(stream=name, streams=" ".join(names))
             title = ds.attrs.get("title", "") if "xtidal_product" in ds.attrs else ""
             ds = finish(ds, product_of(ds), notes, options.as_attributes(), title=title)
@@ -105,17 +107,39 @@ def expand(source: Paths) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def _read(path: Path, options: OpenOptions, notes: Notes) -> dict[str, xr.Dataset]:
-    source = Source(path, options)
-    found = detect(source)
-    origin = {"source_format": found.name, "source_files": path.name}
+def _read_all(paths: list[Path], options: OpenOptions, notes: Notes) -> list[dict[str, xr.Dataset]]:
+    """Return the streams of each file, or of each set of files that are read together."""
+    files, alike = [], dict[tuple[str, Many, Hashable], dict[Path, Any]]()
+    for path in paths:
+        source = Source(path, options)
+        found = detect(source)
+        with _naming(path):
+            if len(paths) > 1 and found.many and (glance := found.many.glance(source)):
+                alike.setdefault((found.name, found.many, glance[0]), {})[path] = glance[1]
+            else:
+                files.append(_accepted(found.read(source, notes), found.name, [path], notes))
+    for (name, many, _), glances in alike.items():
+        with _naming(first := next(iter(glances))):
+            streams = many.read(Source(first, options), list(glances.values()), notes)
+            files.append(_accepted(streams, name, glances, notes))
+    return files
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        streams = found.read(source, notes)
-        return {name: _with_origin(_checked(ds, notes), origin) for name, ds in streams.items()}
+        yield
     except XtidalError as error:
-        if str(error).startswith((str(path), path.name)):
+        if str(error).startswith((str(path), str(path.absolute()), path.name)):
             raise
         raise XtidalError(f"{path}: {error}") from error
+
+
+def _accepted(
+    streams: dict[str, xr.Dataset], format_name: str, paths: Iterable[Path], notes: Notes
+) -> dict[str, xr.Dataset]:
+    origin = {"source_format": format_name, "source_files": "\n".join(p.name for p in paths)}
+    return {name: _with_origin(_checked(ds, notes), origin) for name, ds in streams.items()}
 
 
 def _checked(ds: xr.Dataset, notes: Notes) -> xr.Dataset:

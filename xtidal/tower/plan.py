@@ -22,8 +22,6 @@ from xtidal.turbulence.spikes import fill_short_gaps
 SONIC_CHANNELS = ("sonic_x", "sonic_y", "sonic_z", "sonic_temperature")
 BOOM_CHANNELS = tuple(f"boom_acceleration_{axis}" for axis in "xyz")
 SONIC_SHARES = ("sonic_coverage", "sonic_filled_fraction")
-# Room for every code that one channel can earn or inherit.
-CODE_SLOTS = 2 * qc.SLOTS
 _SONICS_INHERIT = {qc.CONSTANT, qc.EMPTY, qc.BAD_VALUES, qc.NONE_IN_RANGE, qc.OUTAGE}
 
 
@@ -193,7 +191,7 @@ class Screen:
         tower = self.tower
         table = sets(tower.graded)
         result = {
-            "qc_codes": qc.packed(table, CODE_SLOTS),
+            "qc_codes": qc.packed(table, qc.AMPLE_SLOTS),
             "sonic_qc": qc.grades(table[len(tower.setup.channels) :]),
         }
         for name, sensors in tower.sensors.items():

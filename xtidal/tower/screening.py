@@ -11,6 +11,7 @@ from xtidal.model.errors import Notes, XtidalError, suggestion
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish
 from xtidal.model.times import duration, typical_step
+from xtidal.model.towers.codes import AMPLE_SLOTS
 from xtidal.model.towers.naming import QUANTITIES
 from xtidal.model.towers.setup import Fault, Setup
 from xtidal.model.towers.tables import is_summary
@@ -18,7 +19,7 @@ from xtidal.model.variables.tower import CLEANED, SERIES, SONIC
 from xtidal.tower.intervals import interval_edges, map_intervals, picked
 from xtidal.tower.layout import conformed, setup_of
 from xtidal.tower.options import TowerQaOptions
-from xtidal.tower.plan import CODE_SLOTS, SONIC_SHARES, Screen, Tower
+from xtidal.tower.plan import SONIC_SHARES, Screen, Tower
 
 _RATE_TOLERANCE = 0.2
 
@@ -130,5 +131,5 @@ def _variables(results: Any, tower: Tower) -> dict[str, Any]:
     if sonic[SONIC]:
         shapes |= dict.fromkeys((*SERIES, *CLEANED), (elapsed | sonic, float))
         shapes |= dict.fromkeys(SONIC_SHARES, (sonic, float)) | {"sonic_qc": (sonic, np.int8)}
-    shapes["qc_codes"] = ({"qc_series": len(tower.graded), "qc_slot": CODE_SLOTS}, np.int16)
+    shapes["qc_codes"] = ({"qc_series": len(tower.graded), "qc_slot": AMPLE_SLOTS}, np.int16)
     return {name: picked(results, name, *shape) for name, shape in shapes.items()}

@@ -116,7 +116,9 @@ def _from_summary(ds: xr.Dataset, options: TowerStatsOptions, notes: Notes) -> x
     coords = {dim: ds[dim].values for name in names for dim in QUANTITIES[name].dims}
     values = {name: ds[name].values for name in names}
     results = Results(coords, bool(options.titanic), dict(values), stored_codes(ds, names))
-    stated = {dim: coords[dim].tolist() if dim in coords else [] for dim in LAYERS}
+    stated: dict[str, list[str]] = {
+        dim: coords[dim].tolist() if dim in coords else [] for dim in LAYERS
+    }
     paired = np.empty(0)
     if results.has("wind_direction"):
         in_layers = [layer_heights(label) for label in stated[STABILITY]]
@@ -177,7 +179,7 @@ def _dataset(kept: xr.Dataset, results: Results, names: list[str], *, listed: bo
     variables = {name: (("time", *QUANTITIES[name].dims), results.values[name]) for name in order}
     dims = {dim for name in order for dim in QUANTITIES[name].dims}
     coords = {dim: labels for dim, labels in results.coords.items() if dim in dims}
-    quality = quality_variables(results.codes, sorted(names), results.coords, listed=listed)
+    quality = quality_variables(results.codes, sorted(names), results.coords, qc.SLOTS * listed)
     kept = kept.drop_vars(_OF_QA, errors="ignore")
     return xr.Dataset(
         variables | quality | dict(kept.data_vars), {**kept.coords, **coords}, kept.attrs

@@ -12,7 +12,7 @@ from xtidal.io import matlab_index
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats.titanic_series import Rows, channel_names, gathered, streams
 from xtidal.io.formats.titanic_settings import outages, stated_channels, stated_setup
-from xtidal.io.matlab_index import Element, column, decode, field, stored_bytes
+from xtidal.io.matlab_index import Element, columns, decode, field, stored_bytes
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import from_datenum, typical_step
@@ -102,7 +102,7 @@ def _stated(stored: bytes, names: tuple[str, ...]) -> list[Channel]:
 def _values(series: Any, name: str, path: Path) -> Array:
     """Return the samples of a struct, which is either loaded or an `Element` of the file."""
     if isinstance(series, Element):
-        found = column(stored_bytes(path, [series])[0], name, "val", path)
+        found = columns(stored_bytes(path, [series])[0], name, ["val"], path).get("val")
     else:
         found = field(series, "val")
     values = np.atleast_1d("" if found is None else found)

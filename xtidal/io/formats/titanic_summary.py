@@ -64,7 +64,7 @@ def summary(
         index = index_of(series, coords)
         variables[series.variable][1][index] = columns[name].values
         codes[series.variable][index] = columns[name].codes
-    variables |= quality_variables(codes, list(placed.values()), coords, listed=has_codes)
+    variables |= quality_variables(codes, list(placed.values()), coords, qc.AMPLE_SLOTS * has_codes)
     variables |= _unknown({n: c for n, c in columns.items() if n not in placed.values()}, notes)
     if (version < _CHECKED_SINCE).any():
         notes.add(

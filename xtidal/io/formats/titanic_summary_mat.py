@@ -1,14 +1,17 @@
 """TITANIC's ten-minute MATLAB files: one interval, or a month of them in one struct."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xtidal.io.detect import Format, Source
+from xtidal.io import matlab_index
+from xtidal.io.detect import Format, Many, Source
+from xtidal.io.formats.titanic_intervals import Interval, joined
 from xtidal.io.formats.titanic_series_mat import variable_names
 from xtidal.io.formats.titanic_summary import Column, summary, summary_names
-from xtidal.io.matlab_index import field
+from xtidal.io.matlab_index import columns, decode, field, stored_bytes
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import from_datenum
@@ -16,6 +19,10 @@ from xtidal.model.towers import codes as qc
 
 # The struct's name in real files and in the guide, and what lies beside it there.
 _MONTHLY = {"all_data", "M4", "M5", "tstart"}
+
+
+def _recognise(source: Source) -> bool:
+    return bool(summary_names(variable_names(source)) or _structs(source))
 
 
 def _structs(source: Source) -> dict[str, Any]:
@@ -30,20 +37,60 @@ def _structs(source: Source) -> dict[str, Any]:
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     content = _structs(source)
-    structs = {n: one for n, one in content.items() if isinstance(one, dict) and "val" in one}
-    stated = field(structs.pop("version", None), "val")
-    if stated is None:
-        stated = field(content, "processing.code.version", field(content, "processing.version"))
+    structs = _series(content)
     dates = {name: _numbers(one.get("date", []), name) for name, one in structs.items()}
     size = max(map(len, dates.values()), default=0)
     if not size:
         raise XtidalError("Its variables are not structs with the fields val and date.")
     # A variable has no date where its file could not be read, or lacked it.
     days = np.fmax.reduce([one for one in dates.values() if len(one) == size])
-    columns = {name: _column(name, one, dates[name], days) for name, one in structs.items()}
-    version = _numbers(np.nan if stated is None else stated, "version")
-    version = version if len(version) == size else np.full(size, np.append(version, np.nan)[0])
-    return summary(from_datenum(days), version, columns, notes, has_codes=True)
+    read = {name: _column(name, one, dates[name], days) for name, one in structs.items()}
+    version = _version(content)
+    version = version if len(version) == size else np.full(size, version[0])
+    return summary(from_datenum(days), version, read, notes, has_codes=True)
+
+
+def _series(content: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return {
+        name: one
+        for name, one in content.items()
+        if name != "version" and isinstance(one, dict) and "val" in one
+    }
+
+
+def _version(content: dict[str, Any]) -> Array:
+    places = ("version.val", "processing.code.version", "processing.version")
+    stated = (_numbers(field(content, place, []), "version") for place in places)
+    return next((one for one in stated if len(one)), np.full(1, np.nan))
+
+
+def _glance(source: Source) -> tuple[Hashable, Interval] | None:
+    """Return what a file of one interval has in common with its like, and where its structs are."""
+    path, elements = source.path.absolute(), matlab_index.index(source.path)
+    known = summary_names(elements)
+    if not (known and matlab_index.is_whole(path)):
+        return None
+    (first,) = stored_bytes(path, [elements[known[0]]])
+    day = columns(first, known[0], ["date"], path).get("date")
+    if day is None or len(day) != 1 or np.isnat(from_datenum(day[0])):
+        return None
+    about = [elements[name] for name in ("version", "processing") if name in elements]
+    version = _version(decode(stored_bytes(path, about), str(path)))[0]
+    places = np.array(list(elements.values()), np.int64)
+    return ("\n".join(elements), str(version)), Interval(path, day[0], version, places)
+
+
+def _read_alike(source: Source, files: list[Interval], notes: Notes) -> dict[str, xr.Dataset]:
+    (first,), series = _read(source, notes).values(), _series(source.matlab)
+    names = list(matlab_index.index(source.path))
+    places = [place for place, name in enumerate(names) if name in series]
+    units = {names[place]: _units(series[names[place]]) for place in places}
+    files = [one._replace(elements=one.elements[places]) for one in files]
+    return {"summary": joined(first, units, files, source.options.chunks)}
+
+
+def _units(struct: dict[str, Any]) -> str:
+    return units if isinstance(units := struct.get("units"), str) else ""
 
 
 def _numbers(value: Any, name: str) -> Array:
@@ -65,8 +112,9 @@ def _column(name: str, struct: dict[str, Any], dates: Array, days: Array) -> Col
     padded, codes = np.full(len(days), np.nan), qc.raised(np.ones(len(days), bool), qc.EMPTY)
     padded[: len(values)] = values
     codes[: len(values)] = [qc.as_codes(_numbers(one, name)) for one in flags]
-    units = struct.get("units")
-    return Column(padded, codes, units if isinstance(units, str) else "")
+    return Column(padded, codes, _units(struct))
 
 
-FORMAT = Format("TITANIC ten-minute MATLAB", lambda source: bool(_structs(source)), _read, order=3)
+FORMAT = Format(
+    "TITANIC ten-minute MATLAB", _recognise, _read, order=3, many=Many(_glance, _read_alike)
+)

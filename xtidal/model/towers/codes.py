@@ -20,6 +20,8 @@ PASS, FLAG, FAIL = 1, 0, -1
 # Text tables keep only the grade; these stand in for the codes that were lost.
 SOME_FLAG, SOME_FAILURE = 1, 9999
 SLOTS = 16
+# For lazy arrays, whose shape is set before their codes are known: more than any value can earn.
+AMPLE_SLOTS = 32
 
 Codes = frozenset[int]
 NONE: Codes = frozenset()
@@ -59,11 +61,11 @@ def from_grades(grade: Array) -> Array:
     return codes
 
 
-def packed(codes: Array, slots: int = 0) -> Array:
-    """Return sets as ascending codes along a new last axis, filled up with 0."""
+def packed(codes: Array, slots: int = SLOTS) -> Array:
+    """Return sets as ascending codes along a new last axis, filled with 0 to whole `slots`."""
     kinds: dict[Codes, int] = {}
     which = np.fromiter((kinds.setdefault(one, len(kinds)) for one in codes.flat), np.int32)
-    slots = slots or SLOTS * -(-max(1, *map(len, kinds), 1) // SLOTS)
+    slots *= -(-max(1, *map(len, kinds), 1) // slots)
     rows = np.zeros((len(kinds), slots), np.int16)
     for row, kind in zip(rows, kinds, strict=True):
         row[: len(kind)] = sorted(kind)

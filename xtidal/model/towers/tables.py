@@ -28,18 +28,18 @@ def all_series(variables: Iterable[str], coords: Mapping[Any, Any]) -> list[Seri
 
 
 def quality_variables(
-    codes: Mapping[str, Array], names: list[str], coords: Mapping[str, Array], *, listed: bool
+    codes: Mapping[str, Array], names: list[str], coords: Mapping[str, Array], slots: int
 ) -> dict[str, Any]:
-    """Return each variable's grade and, if `listed`, the codes of the series `names`."""
+    """Return each variable's grade and, unless `slots` is 0, the codes of the series `names`."""
     variables: dict[str, Any] = {
         f"{name}_qc": (("time", *QUANTITIES[name].dims), qc.grades(sets))
         for name, sets in codes.items()
     }
     variables["qc_series"] = ("qc_series", np.array(names))
-    if listed:
+    if slots:
         found = (series for name in names if (series := parse(name)))
         table = np.stack([codes[s.variable][index_of(s, coords)] for s in found], axis=1)
-        variables["qc_codes"] = (("time", "qc_series", "qc_slot"), qc.packed(table))
+        variables["qc_codes"] = (("time", "qc_series", "qc_slot"), qc.packed(table, slots))
     return variables
 
 
