@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PEER = $(VENV)-mhkit
 
-.PHONY: demo test lint notebooks names bench lowest
+.PHONY: demo test lint notebooks names bench lowest fuzz
 
 demo: $(VENV)/.all
 	$(BIN)/xtidal demo
@@ -25,6 +25,10 @@ names: $(VENV)/.all
 # For example: make bench ARGS="currents --scale 0.1"
 bench: $(VENV)/.all $(PEER)/.installed
 	PEER_PYTHON=$(abspath $(PEER))/bin/python $(BIN)/python -m benchmarks $(ARGS)
+
+# Ten minutes for each parser; for example: make fuzz ARGS="pd0 --seconds 60"
+fuzz: $(VENV)/.fuzz
+	$(BIN)/python -m tests.fuzzing $(ARGS)
 
 # The tests, on the lowest versions that pyproject.toml allows.
 lowest:

@@ -110,6 +110,16 @@ def test_20_hz_text_needs_its_name(tmp_path):
         xtidal.open(tmp_path / "renamed.txt")
 
 
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("m/s;m/s\n0;10\n0;10\n0;10\n", "rows of samples"), ("m/s;m/s\n0;10\na;1\nb;2\n", "numbers")],
+)
+def test_20_hz_text_without_samples(tmp_path, rows, message):
+    (tmp_path / "a.txt").write_text(f"(Time elapsed);Cup_WS_10m\n{rows}")
+    with pytest.raises(xtidal.XtidalError, match=message):
+        xtidal.open(tmp_path / "a.txt")
+
+
 SPEEDS, FLAGS = [4.5, 6.0, 7.5], [[], [1002, 2031], [1001, 6007]]
 
 

@@ -40,8 +40,10 @@ def _recognise(source: Source) -> bool:
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     path, decimal = source.path.absolute(), source.options.decimal
     columns = _columns(path, decimal, notes)
-    elapsed = next(values for name, values in columns.items() if plain_name(name) == "timeelapsed")
-    days = next((v for name, v in columns.items() if plain_name(name) == "timeutc"), np.ones(1))
+    plain = {plain_name(name): values for name, values in reversed(columns.items())}
+    if "timeelapsed" not in plain:
+        raise XtidalError("Its column Time (elapsed) must hold numbers.")
+    elapsed, days = plain["timeelapsed"], plain.get("timeutc", np.ones(1))
     # Beside longer cleaned series, the channels end in zeros.
     size = len(elapsed) - int(np.argmax((np.nan_to_num(elapsed) != 0)[::-1]))
     elapsed = elapsed[:size]
@@ -94,9 +96,9 @@ def _as_saved_again(path: Path, decimal: str | None, notes: Notes) -> tuple[list
         raise XtidalError("Its header cannot be split into columns: Time (elapsed) is not one.")
     names, body = table.rows[header], table.below(header)
     units_and_heights = body.rows[:2]
-    if len(body.rows) < 4 or not re.search("[a-zA-Z]/", "".join(body.rows[0])):
-        raise XtidalError("Under its names must come units, heights, and rows of samples.")
     body = body.select(i for i, row in enumerate(body.rows) if row not in units_and_heights)
+    if len(body.rows) < 2 or not re.search("[a-zA-Z]/", "".join(units_and_heights[0])):
+        raise XtidalError("Under its names must come units, heights, and rows of samples.")
     if len(body.rows[-1]) < len(body.rows[-2]) and not path.read_bytes().endswith((b"\n", b"\r")):
         notes.add(f"{body.where(-1)} is cut short, and was left out.")
         body = body.select(range(len(body.rows) - 1))
