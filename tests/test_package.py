@@ -13,7 +13,8 @@ from xtidal.model.errors import require
 PACKAGE = Path(xtidal.__file__).parent
 LAYERS = [
     "model", "io", "frames", "qa", "resource", "turbine", "turbulence", "platforms", "tides",
-    "tower", "synthetic", "plot", "report", "accessor", "batch", "cli", "__init__", "__main__",
+    "tower", "stages", "synthetic", "plot", "report", "accessor", "batch", "cli", "__init__",
+    "__main__",
 ]  # fmt: skip
 
 

@@ -1,10 +1,14 @@
 import re
 
+import numpy as np
 import pytest
 import xarray as xr
 
+import xtidal
 from tests.support import cf_findings
+from tests.tower.towers import SMALL
 from xtidal.cli import main
+from xtidal.synthetic.tower import write_tower
 
 TURBINE_FLAGS = [
     *("--diameter", "20", "--hub-height", "15", "--efficiency", "0.4"),
@@ -71,6 +75,47 @@ def test_a_config_file_holds_the_same_and_flags_override_it(synthetic_file, tmp_
     ops = xr.load_dataset(tmp_path / "ops.nc")
     assert [ops.tidal[name] for name in ("rho", "z", "turbine.yaw")] == [1010, -14, 10]
     assert (ops.attrs["stats_t_ens"], ops.attrs["stats_ref"]) == (900, "surface")
+
+
+def test_the_flood_heading_counts_without_the_qa_file(synthetic_file, tmp_path):
+    flags = ["--flood-heading", "180", "--no-qa-file", "--no-report"]
+    assert main(["run", str(synthetic_file), "--out", str(tmp_path), *flags]) == 0
+    with xr.open_dataset(tmp_path / "stat.nc") as stats:
+        assert (stats.attrs["flood_heading"], stats.attrs["flood_source"]) == (180, "given")
+
+
+def test_a_tower_runs_with_its_own_flags(synthetic_file, tmp_path, capsys):
+    paths = write_tower(tmp_path, 2, SMALL)
+    command = ["run", *map(str, paths), "--out", str(tmp_path / "out")]
+    assert main([*command, "--no-despike", "--shear-layers", "10:60,10:30"]) == 0
+    assert re.search(rf"cup at 30 m +{SMALL.speed(30):.2f} m/s, of 2 ", capsys.readouterr().out)
+    screened = xtidal.open(paths).tidal.qa(despike=False)
+    expected = screened.tidal.stats(shear_layers=[(10, 60), (10, 30)])
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "out/stat.nc"), expected)
+    with xr.open_dataset(tmp_path / "out/qa.nc") as saved:
+        xr.testing.assert_equal(saved["sonic_u"], screened["sonic_u"])
+    assert main([*command, *TURBINE_FLAGS]) == 1
+    assert main(["run", str(synthetic_file), "--out", str(tmp_path), "--titanic"]) == 1
+    errors = capsys.readouterr().err
+    assert "cannot be used: this is a met tower's" in errors
+    assert "titanic cannot be used: these are currents" in errors
+
+
+@pytest.mark.parametrize("command", ["info", "run"])
+def test_what_is_no_data_gets_one_line_and_no_traceback(tmp_path, capsys, command):
+    contents = {
+        "empty": b"",
+        "noise": np.random.default_rng(0).bytes(5000),
+        "pointer": b"version https://git-lfs.github.com/spec/v1\n",
+    }
+    for name, content in contents.items():
+        (tmp_path / name).write_bytes(content)
+    (tmp_path / "folder").mkdir()
+    for name in (*contents, "folder", "missing"):
+        flags = ["--out", str(tmp_path / "out")] * (command == "run")
+        assert main([command, str(tmp_path / name), *flags]) == 1
+        (line,) = capsys.readouterr().err.splitlines()
+        assert line.startswith(f"xtidal: error: {tmp_path / name} ")
 
 
 def test_info(synthetic_file, tmp_path, capsys):

@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 
 import xtidal
-from tests.io.raw_files import START, Awac, write_awac
+from tests.io.raw_files import FAMILIES, START, Awac, edited, write_awac
 from tests.support import SITE, open_synthetic
 from xtidal.synthetic.signature import Signature, write_signature
 from xtidal.synthetic.vector import Vector, write_vector
@@ -69,6 +69,31 @@ def test_awac(tmp_path, facing_up, axes):
 def test_vector(tmp_path, facing_up, changes):
     head = Vector(rate=2, noise=0, facing_up=facing_up, burst=(3, 3000), **TILTED, **changes)
     assert_true_flow(write_vector(tmp_path / "a.VEC", 30, head=head), head, atol=0.005)
+
+
+def test_a_vector_whose_probe_faces_another_way_than_its_tilt_sensor(tmp_path):
+    head = Vector(rate=2, noise=0, facing_up=False, burst=(3, 3000), **TILTED)
+    records = FAMILIES["vector"].split(write_vector(tmp_path / "a.VEC", 30, head=head).read_bytes())
+    said_up = [edited("vector", r, 23, "B", r[23] & ~1) if r[1] == 0x11 else r for r in records]
+    (tmp_path / "b.VEC").write_bytes(b"".join(said_up))
+    assert xtidal.open(tmp_path / "b.VEC").attrs["orientation"] == "up"
+    true = xtidal.open(tmp_path / "a.VEC").tidal.to_earth()
+    told = xtidal.open(tmp_path / "b.VEC", orientation="down").tidal.to_earth()
+    for name in ("east", "north", "up"):
+        np.testing.assert_array_equal(told[name], true[name])
+
+
+def test_the_fifth_beam_has_the_sign_that_it_states(tmp_path):
+    # Tilted into the flow, the head's axis takes a part of it.
+    head = replace(SIGNATURE, vertical_beam=True, interval=1, heading=357, pitch=-10, roll=0)
+    path = write_signature(tmp_path / "a.ad2cp", 20, head=head)
+    slanted, fifth = (xtidal.open(path, stream=name) for name in ("burst", "vertical_beam"))
+    assert fifth.attrs["beam_positive"] == slanted.attrs["beam_positive"] == "away"
+    speed = np.hypot(*SITE.velocity(np.array(0.0), 0.7 + 10.5 * np.cos(np.radians(10))))
+    along_axis = float(fifth["beam_velocity"][0, 9, 0])
+    assert along_axis == pytest.approx(speed * np.sin(np.radians(10)), abs=0.002)
+    z = slanted["beam_velocity"][0, 9].values @ slanted["beam_matrix"].values[2]
+    assert z == pytest.approx(along_axis, abs=0.02)
 
 
 def test_three_of_a_signatures_beams_are_enough(tmp_path):

@@ -79,7 +79,10 @@ class Family:
     sync: bytes
 
     def records(self, folder, start="2017-05-01"):
-        raw, found = self.write(folder / "clean", start).read_bytes(), []
+        return self.split(self.write(folder / "clean", start).read_bytes())
+
+    def split(self, raw):
+        found = []
         while raw:
             found.append(raw[: self.length(raw)])
             raw = raw[len(found[-1]) :]

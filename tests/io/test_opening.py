@@ -6,6 +6,7 @@ import scipy.io
 import xarray as xr
 
 import xtidal
+from tests.io.raw_files import FAMILIES
 from tests.support import TILTED, cf_findings, record, sine, times
 from xtidal.synthetic.workhorse import write_pd0
 
@@ -15,6 +16,24 @@ def test_clock_offset_and_drift(synthetic_file):
     moved = xtidal.open(synthetic_file, utc_offset=-4, clock_drift=20)["time"].values
     seconds = (moved - raw) / np.timedelta64(1, "s")
     np.testing.assert_allclose(seconds, np.linspace(14400, 14380, len(raw)), atol=1e-5)
+
+
+def test_nothing_is_written_beside_the_input(tmp_path):
+    paths = [family.write(tmp_path / name, "2017-05-01") for name, family in FAMILIES.items()]
+    before = {path: path.read_bytes() for path in paths}
+    for path in paths:
+        xtidal.open(path).tidal.qa().compute()
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_heading_of_another_convention_goes_from_0_to_360(tmp_path):
+    ds = record([1, 1, -1], 30).rename(east="u", north="v")
+    ds["yaw"] = ("time", np.radians([-90, 0, 170]))
+    ds["yaw"].attrs = {"standard_name": "platform_orientation", "units": "rad"}
+    for name, way in (("u", "eastward"), ("v", "northward")):
+        ds[name].attrs["standard_name"] = f"{way}_sea_water_velocity"
+    ds.to_netcdf(tmp_path / "a.nc")
+    np.testing.assert_allclose(xtidal.open(tmp_path / "a.nc")["heading"], [270, 0, 170])
 
 
 def test_heights_follow_the_facing(synthetic_file):

@@ -101,6 +101,45 @@ def test_a_two_digit_year_of_the_last_century(tmp_path, ensembles):
     assert str(ds["time"].values[0]).startswith("1996-05-01")
 
 
+@pytest.mark.parametrize(
+    ("stamp", "doubt"),
+    [((79, 5, 1), "ends in the future, on 2079-05-01"), ((0, 1, 1), "2000-01-01, as a clock")],
+)
+def test_an_unlikely_date_is_doubted_and_its_year_can_be_given(tmp_path, ensembles, stamp, doubt):
+    dated = [edited(one, VARIABLE_LEADER + 4, "3B", *stamp) for one in ensembles]
+    with pytest.warns(xtidal.XtidalWarning, match=doubt):
+        wrong = opened(tmp_path, dated)
+    ds = opened(tmp_path, dated, clock_year=1996, utc_offset=-2)
+    assert ds["time"].values[0] == np.datetime64(f"1996-{stamp[1]:02}-01T02:00")
+    np.testing.assert_array_equal(np.diff(ds["time"]), np.diff(wrong["time"]))
+    assert "warnings" not in ds.attrs
+    assert "before there were" in opened(tmp_path, dated, clock_year=1959).attrs["warnings"]
+
+
+def test_wave_packets_may_lead_and_lie_between_the_ensembles(tmp_path, ensembles):
+    waves = edited(ensembles[0], 1, "B", 0x79)
+    with pytest.warns(xtidal.XtidalWarning, match="stepped over 60 wave") as caught:
+        ds = opened(tmp_path, [part for one in ensembles for part in (3 * waves, one)])
+    assert len(caught) == 1
+    xr.testing.assert_equal(ds, opened(tmp_path, ensembles))
+
+
+def test_the_rate_comes_from_the_stamps_where_its_setting_is_zero(tmp_path, ensembles):
+    ds = opened(tmp_path, [edited(one, 18 + 22, "3B", 0, 0, 0) for one in ensembles])
+    assert ds.attrs["ping_interval"] == 0
+    assert ds.tidal.stats(num_ens=4).attrs["stats_t_ens"] == 4 * SMALL.interval
+
+
+@pytest.mark.parametrize(("centimetres", "streams"), [(212, 1), (260, 2)])
+def test_a_first_cell_that_moves_starts_a_stream(tmp_path, ensembles, centimetres, streams):
+    parts = ensembles[:12] + [edited(one, 18 + 32, "<H", centimetres) for one in ensembles[12:]]
+    ds = opened(tmp_path, parts)
+    assert (len(ds.attrs["streams"].split()), float(ds["range"][0])) == (streams, 2.1)
+    if streams == 2:
+        later = opened(tmp_path, parts, stream="profile_2")
+        assert (later.sizes["time"], float(later["range"][0])) == (8, 2.6)
+
+
 def test_damage_loses_only_its_own_ensembles(tmp_path, ensembles):
     flipped = ensembles[4][:200] + b"\xff" + ensembles[4][201:]
     parts = [b"junk", *ensembles[:4], flipped, *ensembles[5:9], b"\x7f" * 999, *ensembles[9:]]

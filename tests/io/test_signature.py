@@ -139,6 +139,10 @@ def test_a_second_plan_has_its_own_stream_and_settings(tmp_path, records):
     # Without its bit, the blanking distance is in millimetres.
     np.testing.assert_allclose([main["range"][0], other["range"][0]], [1.5, 1.05])
     np.testing.assert_allclose(other["beam_velocity"], main["beam_velocity"][:4] / 10, rtol=1e-6)
+    other["beam_matrix"] = main["beam_matrix"]
+    first, second = (ds.tidal.qa(bin_mapping=False)["north"][:4] for ds in (main, other))
+    assert first.notnull().all()
+    np.testing.assert_allclose(second, first / 10, rtol=1e-4)
 
 
 def test_two_recordings_are_one_stream_unless_their_settings_differ(tmp_path):

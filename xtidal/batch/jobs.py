@@ -44,10 +44,7 @@ class SiteJob:
 
     def compute(self) -> xr.Dataset:
         (ds,) = open_streams(self.files, self.open, only_one=True).values()
-        options = self.stats
-        if options.flood_heading is None:
-            options = replace(options, flood_heading=self.qa.flood_heading)
-        return describe(assure(ds, self.qa, complete=False), options)
+        return describe(assure(ds, self.qa, complete=False), self.stats)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import importlib.util
 import multiprocessing
-import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import ExitStack
@@ -14,17 +13,13 @@ import xarray as xr
 from xtidal.batch import jobs
 from xtidal.batch.planning import Task
 from xtidal.io.staging import staged
+from xtidal.model.blocks import thread_count
 from xtidal.model.errors import Notes
 from xtidal.report import tables
 
 DONE, UP_TO_DATE, FAILED = "done", "up to date", "failed"
 TABLES = ("resource_table.csv", "operation_table.csv", "tables.xlsx")
 _DIED = "A worker process ended abruptly, perhaps out of memory. Run again with --jobs 1."
-
-
-def cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_all(
@@ -49,7 +44,7 @@ def run_all(
                 # A forked process would inherit the locks of dask's and HDF5's threads.
                 pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"))
                 stack.callback(pool.shutdown, cancel_futures=True)
-            threads = max(cores() // max(workers, 1), 1)
+            threads = max(thread_count() // max(workers, 1), 1)
             for task, reason in _outcomes(waiting, pool if workers > 1 else None, threads):
                 if reason:
                     task.fail(reason)

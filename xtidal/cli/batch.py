@@ -9,11 +9,13 @@ from typing import Any
 
 from xtidal.batch.planning import Task, plan_cases, plan_sites
 from xtidal.batch.rows import Row, from_toml
-from xtidal.batch.running import FAILED, UP_TO_DATE, cores, own_warnings, run_all, write_tables
+from xtidal.batch.running import FAILED, UP_TO_DATE, own_warnings, run_all, write_tables
 from xtidal.batch.sheets import read_sheets
-from xtidal.cli.settings import SECTIONS, Settings, add_flags, from_flags, read_toml
+from xtidal.cli.settings import Settings, add_flags, from_flags, read_toml
+from xtidal.model.blocks import thread_count
 from xtidal.model.errors import Notes, XtidalError
-from xtidal.report.tables import check_height
+from xtidal.plot.selection import check_height
+from xtidal.stages import CURRENTS, TOWERS
 from xtidal.turbine.machine import Turbine
 
 # 1 is for a batch that could not start, and 2 is argparse's.
@@ -32,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     height.add_argument(
         "--table-fraction", type=float, metavar="F", help="the same as a share of the depth (0.5)"
     )
-    add_flags(parser, *SECTIONS)
+    add_flags(parser, *CURRENTS)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -44,7 +46,7 @@ def execute(arguments: argparse.Namespace) -> int:
     notes.warn()
     arguments.out.mkdir(parents=True, exist_ok=True)
     counts: Counter[str] = Counter()
-    for task, outcome in run_all(sites, cases, arguments.jobs or cores(), arguments.force):
+    for task, outcome in run_all(sites, cases, arguments.jobs or thread_count(), arguments.force):
         counts[outcome] += 1
         _show(task, outcome)
     inputs = [path for path in (arguments.sites, arguments.cases, arguments.config) if path]
@@ -97,7 +99,9 @@ def _split(values: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _settings(common: dict[str, Any], folder: Path, flags: dict[str, Any], row: Any) -> Settings:
-    return Settings.from_values(common, folder, flags | row)
+    settings = Settings.from_values(common, folder, flags | row)
+    settings.refuse(TOWERS, "a batch is for currents")
+    return settings
 
 
 def _show(task: Task, outcome: str) -> None:

@@ -1,7 +1,7 @@
 """`xtidal run`: write qa.nc, stat.nc, report.html and, for a turbine, ops.nc and long_term.nc."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -9,16 +9,19 @@ from typing import Any
 
 import xarray as xr
 
-from xtidal.cli.settings import SECTIONS, Settings, add_flags, from_flags, read_toml
-from xtidal.cli.summary import summarise
+from xtidal.cli.settings import Settings, add_flags, from_flags, read_toml
+from xtidal.cli.summary import summarise, summarise_tower
 from xtidal.io.opening import expand, open_streams
 from xtidal.io.staging import staged
 from xtidal.io.writing import SUFFIXES, packed, write, writing_into
 from xtidal.model.errors import Notes, XtidalError, require
+from xtidal.model.progress import compute
 from xtidal.model.towers import is_tower
+from xtidal.model.towers.tables import is_summary
 from xtidal.qa.screening import assure
 from xtidal.report.page import report
 from xtidal.resource.statistics import describe
+from xtidal.stages import CURRENTS, STAGES, TOWERS
 from xtidal.tides.long_term import long_term
 from xtidal.turbine.operation import ops
 
@@ -36,6 +39,15 @@ class Outputs:
     report: bool = True
     site: str | None = None
 
+    def path(self, stem: str) -> Path:
+        """Return the file or store of a product."""
+        return self.folder.absolute() / f"{stem}{SUFFIXES[self.kind]}"
+
+    @property
+    def page(self) -> Path:
+        """The file of the report."""
+        return self.folder.absolute() / "report.html"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="the files of one deployment")
@@ -48,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="threads; by default one a core")
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
-    add_flags(parser, *SECTIONS)
+    add_flags(parser, *STAGES)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -86,36 +98,67 @@ def _scheduler(workers: int | None, address: str | None) -> Iterator[None]:
 
 
 def run_chain(files: Sequence[str | Path], settings: Settings, outputs: Outputs) -> str:
-    """Run the chain in one pass over the files, write its products, and return the summary."""
-    folder, notes, inputs = outputs.folder.absolute(), Notes("run"), expand(files)
-    paths = {stem: folder / f"{stem}{SUFFIXES[outputs.kind]}" for stem in _PRODUCTS}
-    stems = ["qa"] * outputs.qa + ["stat"] + ["ops", "long_term"] * (settings.turbine is not None)
+    """Run the chain on the files, write its products, and return the summary."""
+    notes, inputs = Notes("run"), expand(files)
     (ds,) = open_streams(inputs, settings.open, only_one=True).values()
-    if is_tower(ds):
-        raise XtidalError("xtidal run is for currents. For a met tower, call .tidal.stats().")
-    with staged([paths[stem] for stem in stems], inputs) as partial, writing_into(outputs.folder):
+    chain = _run_tower if is_tower(ds) else _run_currents
+    written, summary = chain(ds, inputs, settings, outputs, notes)
+    possible = [*map(outputs.path, _PRODUCTS), outputs.page]
+    if stale := [path.name for path in possible if path.exists() and path not in written + inputs]:
+        notes.add(f"From an earlier run, and not of this one: {', '.join(stale)}.")
+    notes.warn()
+    return f"{summary}\nWrote {', '.join(path.name for path in written)} in {outputs.folder}"
+
+
+def _run_currents(
+    ds: xr.Dataset, inputs: list[Path], settings: Settings, outputs: Outputs, notes: Notes
+) -> tuple[list[Path], str]:
+    """Screen, save and average in one pass."""
+    settings.refuse(TOWERS, "these are currents, not a met tower's record")
+    stems = ["qa"] * outputs.qa + ["stat"] + ["ops", "long_term"] * (settings.turbine is not None)
+    with _saving(stems, inputs, outputs) as save:
         screened = assure(ds, settings.qa, complete=outputs.qa)
-        saving = write(packed(screened), partial[paths["qa"]], outputs.kind) if outputs.qa else None
+        saving = save(packed(screened), "qa") if outputs.qa else None
         results = {"stat": describe(screened, settings.stats, also=saving)}
         results |= _yields(results["stat"], settings, notes)
         for stem, result in results.items():
-            write(result, partial[paths[stem]], outputs.kind).compute(scheduler="synchronous")
-    written = [paths[stem] for stem in ["qa"] * outputs.qa + list(results)]
-    page = folder / "report.html"
+            save(result, stem).compute(scheduler="synchronous")
+    written = list(map(outputs.path, ["qa"] * outputs.qa + list(results)))
     yields: dict[str, Any] = {stem: results.get(stem) for stem in _PRODUCTS[2:]}
     if outputs.report:
         try:
             site = outputs.site or inputs[0].stem
-            written.append(report(results["stat"], page, site=site, qa=screened, **yields))
+            written.append(report(results["stat"], outputs.page, site=site, qa=screened, **yields))
         except XtidalError as error:
             notes.add(f"No report was written. {error}")
-    if stale := [
-        p.name for p in (*paths.values(), page) if p.exists() and p not in written + inputs
-    ]:
-        notes.add(f"From an earlier run, and not of this one: {', '.join(stale)}.")
-    notes.warn()
-    names = ", ".join(path.name for path in written)
-    return f"{summarise(results['stat'], **yields)}\nWrote {names} in {outputs.folder}"
+    return written, summarise(results["stat"], **yields)
+
+
+def _run_tower(
+    ds: xr.Dataset, inputs: list[Path], settings: Settings, outputs: Outputs, _: Notes
+) -> tuple[list[Path], str]:
+    settings.refuse(CURRENTS.keys() - {"open"}, "this is a met tower's record, not currents")
+    of_qa, of_stats = (dict(settings.given[stage]) for stage in TOWERS)
+    screening = not is_summary(ds) and "elapsed" not in ds.coords
+    if not screening and "titanic" in of_qa:
+        of_stats["titanic"] = of_qa.pop("titanic")
+    stems = ["qa"] * (outputs.qa and screening) + ["stat"]
+    with _saving(stems, inputs, outputs) as save:
+        screened = ds.tidal.qa(**of_qa) if screening or of_qa else ds
+        result = screened.tidal.stats(**of_stats)
+        if "qa" in stems:
+            compute([save(screened, "qa")], "Writing")
+        save(result, "stat").compute(scheduler="synchronous")
+    return list(map(outputs.path, stems)), summarise_tower(result)
+
+
+@contextmanager
+def _saving(
+    stems: list[str], inputs: list[Path], outputs: Outputs
+) -> Iterator[Callable[[xr.Dataset, str], Any]]:
+    """Yield a function that returns the task of saving a product. All get their names together."""
+    with staged(map(outputs.path, stems), inputs) as partial, writing_into(outputs.folder):
+        yield lambda ds, stem: write(ds, partial[outputs.path(stem)], outputs.kind)
 
 
 def _yields(stats: xr.Dataset, settings: Settings, notes: Notes) -> dict[str, xr.Dataset]:

@@ -2,7 +2,7 @@
 
 import argparse
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,32 +10,30 @@ from typing import Any
 from xtidal.io.opening import open
 from xtidal.io.options import OpenOptions
 from xtidal.model.errors import XtidalError, suggestion
-from xtidal.model.options import Options, Rule
+from xtidal.model.options import Rule
 from xtidal.qa.options import QaOptions
 from xtidal.resource.options import StatOptions
+from xtidal.stages import STAGES
 from xtidal.tides.options import LongTermOptions
 from xtidal.turbine.machine import Turbine
 
-SECTIONS: dict[str, type[Options]] = {
-    "open": OpenOptions,
-    "qa": QaOptions,
-    "stats": StatOptions,
-    "turbine": Turbine,
-    "long_term": LongTermOptions,
-}
 # These may name a file that holds the series.
 _SERIES = ("air_pressure", "water_depth")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of each stage; without a turbine there is no `ops` or `long_term`."""
+    """The options of each stage; without a turbine there is no `ops` or `long_term`.
+
+    `given` holds the options as they were given, by stage.
+    """
 
     open: OpenOptions
     qa: QaOptions
     stats: StatOptions
-    turbine: Turbine | None = None
-    long_term: LongTermOptions | None = None
+    turbine: Turbine | None
+    long_term: LongTermOptions | None
+    given: Mapping[str, Mapping[str, Any]]
 
     @classmethod
     def from_values(
@@ -68,13 +66,19 @@ class Settings:
             StatOptions(**sections["stats"]),
             turbine,
             LongTermOptions(**sections["long_term"]) if sections["long_term"] else None,
+            sections,
         )
+
+    def refuse(self, stages: Iterable[str], reason: str) -> None:
+        """Raise an error if an option of these stages was given."""
+        if names := [name for stage in stages for name in self.given[stage]]:
+            raise XtidalError(f"{', '.join(names)} cannot be used: {reason}.")
 
 
 def _sorted(values: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
-    sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
+    sections: dict[str, dict[str, Any]] = {name: {} for name in STAGES}
     for name, value in values.items():
-        is_table = name in SECTIONS and isinstance(value, Mapping)
+        is_table = name in STAGES and isinstance(value, Mapping)
         for key, item in value.items() if is_table else [(name, value)]:
             option = key.replace("-", "_")
             is_file = option in (*_SERIES, "system_state") and isinstance(item, str)
@@ -86,10 +90,10 @@ def _sorted(values: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]
 
 def section_of(name: str) -> str:
     """Return the first stage that has an option of this name."""
-    for section, options in SECTIONS.items():
+    for section, options in STAGES.items():
         if name in options.rules():
             return section
-    known = [*SECTIONS, *(name for options in SECTIONS.values() for name in options.rules())]
+    known = [*STAGES, *(name for options in STAGES.values() for name in options.rules())]
     raise XtidalError(f"There is no option {name!r}.{suggestion(name, known)}")
 
 
@@ -97,7 +101,7 @@ def add_flags(parser: argparse.ArgumentParser, *sections: str) -> None:
     """Add a flag for each option of the stages."""
     for section in sections:
         group = parser.add_argument_group(section)
-        for name, rule in SECTIONS[section].rules().items():
+        for name, rule in STAGES[section].rules().items():
             if section_of(name) == section:
                 text = rule.description + (f" [{rule.units}]" if rule.units else "")
                 group.add_argument(
@@ -128,7 +132,7 @@ def _value(text: str) -> Any:
 
 def from_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the options that were given as flags."""
-    names = {name for options in SECTIONS.values() for name in options.rules()}
+    names = {name for options in STAGES.values() for name in options.rules()}
     return {name: value for name, value in vars(arguments).items() if name in names}
 
 

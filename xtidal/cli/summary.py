@@ -1,9 +1,13 @@
 """The headline figures of a run, as text."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from xtidal.model.arrays import mean_where
 from xtidal.model.times import iso
+from xtidal.model.towers.codes import PASS
 
 
 def aligned(rows: list[tuple[str, str]]) -> str:
@@ -12,8 +16,24 @@ def aligned(rows: list[tuple[str, str]]) -> str:
     return "\n".join(f"  {label:<{width}}  {value}" for label, value in rows)
 
 
-def _figure(value: xr.DataArray, digits: int, units: str) -> str:
+def _figure(value: Any, digits: int, units: str) -> str:
     return "unknown" if np.isnan(value) else f"{float(value):.{digits}f} {units}"
+
+
+def _period(stats: xr.Dataset) -> str:
+    return f"{iso(stats['time'].values[0])} to {iso(stats['time_bounds'].values[-1, 1])} UTC"
+
+
+def summarise_tower(stats: xr.Dataset) -> str:
+    """Return the mean wind at each cup and sonic, of the intervals in which it passed."""
+    rows = [("period", _period(stats)), ("intervals", f"{stats.sizes['time']:,}")]
+    for sensor, name in (("cup", "wind_speed"), ("sonic", "sonic_speed")):
+        if name in stats:
+            speed = stats[name].where(stats[f"{name}_qc"] == PASS)
+            for height, values in zip(speed[speed.dims[1]].values, speed.values.T, strict=True):
+                mean, count = _figure(mean_where(values), 2, "m/s"), np.isfinite(values).sum()
+                rows.append((f"{sensor} at {height:g} m", f"{mean}, of {count:,} that passed"))
+    return f"Mean wind\n{aligned(rows)}"
 
 
 def summarise(stats: xr.Dataset, ops: xr.Dataset | None, long_term: xr.Dataset | None) -> str:
@@ -32,9 +52,8 @@ def summarise(stats: xr.Dataset, ops: xr.Dataset | None, long_term: xr.Dataset |
         cell.sel(phase="composite"),
         f"degrees {stats.attrs.get('north_reference', 'true')}",
     )
-    period = f"{iso(stats['time'].values[0])} to {iso(stats['time_bounds'].values[-1, 1])} UTC"
     rows = [
-        ("period", period),
+        ("period", _period(stats)),
         (
             "length",
             f"{float(stats['record_length']):.1f} days, {float(stats['coverage']):.1%} valid",

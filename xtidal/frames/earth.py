@@ -17,13 +17,11 @@ from xtidal.model.blocks import map_time_blocks
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import Options, option, takes
 from xtidal.model.provenance import check_is_record, finish
+from xtidal.model.variables.entry import DERIVED, EARTH
 
 _ATTITUDE = ("heading", "pitch", "roll")
 _MEASURED = "orientation_matrix"
-_COMPONENTS = ("east", "north", "up")
 _BOTTOM = ("bottom_east", "bottom_north", "bottom_up")
-# What qa and stats derive from east and north; it would be stale after a turn.
-_DERIVED = ("speed", "direction", "signed_speed")
 
 
 @dataclass(frozen=True)
@@ -126,7 +124,7 @@ def in_earth_axes(
         return _turned(ds, angle).assign_attrs(attrs)
     rotation = _rotation(ds, str(velocity.name).removesuffix("_velocity"), angle, notes)
     attitude = _attitude(ds)
-    names = _COMPONENTS + ("error_velocity",) * (rotation.axes == "beam" and ds.sizes["beam"] == 4)
+    names = EARTH + ("error_velocity",) * (rotation.axes == "beam" and ds.sizes["beam"] == 4)
     rotated: dict[str, xr.Variable] = {}
     if "bottom_velocity" in ds:
         outputs = dict.fromkeys(_BOTTOM + names[3:], ((), np.float32))
@@ -223,8 +221,8 @@ def _turned(ds: xr.Dataset, angle: float) -> xr.Dataset:
     if not angle:
         return ds
     cos, sin = float(np.cos(np.radians(angle))), float(np.sin(np.radians(angle)))
-    ds = ds.drop_vars(_DERIVED, errors="ignore")
-    for east, north in (_COMPONENTS[:2], _BOTTOM[:2]):
+    ds = ds.drop_vars(DERIVED, errors="ignore")
+    for east, north in (EARTH[:2], _BOTTOM[:2]):
         if east in ds:
             u, v = ds[east].variable, ds[north].variable
             ds = ds.assign({east: u * cos + v * sin, north: v * cos - u * sin})

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.units import converted
+from xtidal.model.variables.entry import ABSOLUTE, GAUGE
 
 _STANDARD_NAMES = {
     "east": ["eastward_sea_water_velocity"],
@@ -20,7 +21,7 @@ _STANDARD_NAMES = {
     "speed": ["sea_water_speed"],
     "direction": ["sea_water_velocity_to_direction", "direction_of_sea_water_velocity"],
     "from_direction": ["sea_water_velocity_from_direction"],
-    "pressure": ["sea_water_pressure_due_to_sea_water", "sea_water_pressure"],
+    "pressure": [GAUGE, ABSOLUTE],
     "temperature": ["sea_water_temperature"],
     "sound_speed": ["speed_of_sound_in_sea_water"],
     "heading": ["platform_orientation", "platform_yaw_angle", "platform_yaw"],
@@ -66,6 +67,8 @@ def from_cf(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
             )
         if keys:
             out[name] = _without_rejected(ds, keys[0], notes)
+    if "heading" in out:
+        out["heading"] = converted(out["heading"], "degree").variable % 360
     out.attrs = _attributes(ds, ds[leading[0]])
     if bounds := ds.cf.bounds.get(str(time)):
         out["time_bounds"] = ((*ds[time].dims, "bounds"), _stamps(ds[bounds[0]]))

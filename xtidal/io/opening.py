@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xtidal.io.clock import on_utc, review_dates
 from xtidal.io.conform import conform, has_currents, with_sound_time
 from xtidal.io.detect import Many, Source, detect
 from xtidal.io.joining import concatenate, group
 from xtidal.io.options import OpenOptions
+from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunked, is_lazy
-from xtidal.model.constants import HOUR
 from xtidal.model.errors import Notes, XtidalError, suggestion
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
-from xtidal.model.times import duration, seconds_since_start
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -74,10 +74,12 @@ def open_streams(
     stamps = [
         ds["time"].values[[0, -1]] for file in files for ds in file.values() if "time" in ds.dims
     ]
-    period = (np.min(stamps), np.max(stamps)) if stamps else None
+    period = np.array([np.min(stamps), np.max(stamps)] if stamps else [])
     opened = {}
     for name in wanted:
         ds = _with_facts(_lazy(concatenate(streams[name], notes), options.chunks), options, period)
+        if "xtidal_product" not in ds.attrs and "time" in ds.dims and name == wanted[0]:
+            review_dates(ds, notes)
         if "xtidal_product" not in ds.attrs or options.as_attributes() or len(paths) > 1:
             ds = ds.assign_attrs(stream=name, streams=" ".join(names))
             title = ds.attrs.get("title", "") if "xtidal_product" in ds.attrs else ""
@@ -166,7 +168,7 @@ def _with_origin(ds: xr.Dataset, origin: dict[str, str]) -> xr.Dataset:
     return ds
 
 
-def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Any) -> xr.Dataset:
+def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Array) -> xr.Dataset:
     ds = ds.copy()
     for name in ("latitude", "longitude"):
         if (value := getattr(options, name)) is not None:
@@ -185,9 +187,7 @@ def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Any) -> xr.Dataset
             ds.coords["z"] = ("bin", height + sign * ds["range"].values)
         elif "bin" not in ds.dims and has_currents(ds):
             ds.coords["z"] = height
-    if options.utc_offset or options.clock_drift:
-        ds = _on_utc(ds, options.utc_offset or 0, options.clock_drift or 0, period)
-    return ds
+    return on_utc(ds, options, period) if "time" in ds.dims else ds
 
 
 def _check_turnable(ds: xr.Dataset, orientation: str) -> None:
@@ -197,16 +197,3 @@ def _check_turnable(ds: xr.Dataset, orientation: str) -> None:
             f"orientation={orientation!r} cannot be applied: the instrument has already rotated "
             f"its velocities as a head that faces {recorded}."
         )
-
-
-def _on_utc(ds: xr.Dataset, utc_offset: float, drift: float, period: Any) -> xr.Dataset:
-    shift = duration(utc_offset * HOUR)
-    if drift:
-        span = seconds_since_start(np.array(period))[1]
-        if abs(drift) > 0.1 * span:
-            raise XtidalError(f"clock_drift is {drift:g} s, in a record of only {span:g} s.")
-        elapsed = (ds["time"].values - period[0]) / duration(span)
-        shift = shift + duration(drift * elapsed)
-    if "time_bounds" in ds:
-        ds["time_bounds"] = ds["time_bounds"].variable - xr.Variable(("time",) * shift.ndim, shift)
-    return ds.assign_coords(time=ds["time"].values - shift)

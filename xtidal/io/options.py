@@ -29,6 +29,10 @@ class OpenOptions(Options):
         "How far the clock had run ahead by the last record, having been right at the first.",
         "s",
     )
+    clock_year: int | None = option(
+        None, "The true year of the first record, if the file has it wrong.", kind=int,
+        low=1901, high=2100,
+    )  # fmt: skip
     orientation: str | None = option(
         None, "The way the head faced, if the file has it wrong.", choices=("up", "down")
     )

@@ -1,6 +1,5 @@
 """Finding the sound records of a binary file, in bulk and in linear time, for any framing."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from xtidal.io.limits import MAX_STREAMS
 from xtidal.io.records import Records, mapped, rows
 from xtidal.model.arrays import Array
+from xtidal.model.blocks import thread_count
 from xtidal.model.compiled import compiled
 from xtidal.model.errors import Notes, XtidalError
 
@@ -263,7 +263,7 @@ def _blocks(path: Path, framing: Framing, size: int) -> Iterator[Columns]:
         columns = {k: v.copy() for k, v in framing.summarise(data, starts, lengths).items()}
         return columns | {"_offset": starts + begin, "_end": starts + lengths + begin}
 
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS))
+    pool = ThreadPoolExecutor(min(thread_count(), _MAX_THREADS))
     try:
         yield from pool.map(scan_block, range(0, size, _BLOCK_BYTES))
     finally:

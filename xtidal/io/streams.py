@@ -13,8 +13,6 @@ from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes
 from xtidal.model.times import duration, increasing, typical_step
 
-PROFILE = ("time", "bin", "beam")
-GAUGE = {"standard_name": "sea_water_pressure_due_to_sea_water"}
 IN_WATER_DBAR = 1.0
 # Checksums tell a raw file for certain, so it is tried first, though junk or text may lead it.
 RAW_ORDER = 1

@@ -39,12 +39,17 @@ def chunked(ds: xr.Dataset, length: int | None = None) -> xr.Dataset:
     )
 
 
-def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """Map a function over items in memory, on as many threads as dask's setting allows."""
+def thread_count() -> int:
+    """Return how many threads to work with: by dask's setting, or else one for each core."""
     import dask
     from dask.system import CPU_COUNT
 
-    with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """Map a function over items in memory."""
+    with ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(function, items))
 
 

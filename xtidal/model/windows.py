@@ -1,6 +1,6 @@
 """Clock-aligned windows of time, and means over them that no chunking can change."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,9 @@ MAX_WINDOWS = 10_000_000
 _JITTER = 0.02
 # Seconds: bursts are found by the windows of this length that they leave empty.
 _BURST_PROBE, _LONGEST_BURST_PERIOD = 300.0, 3 * 3600.0
+
+# For each series, the sum and the count of its valid values in some windows.
+Sums = dict[str, tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -113,24 +116,38 @@ class Windows:
         is a delayed task on the same data, such as writing it, to be done in the same pass.
         """
         variables = {name: v.variable.transpose("time", ...) for name, v in series.items()}
-        totals, chunks = WindowTotals(self), time_chunks(variables.values())
-        if chunks is None:
-            totals.add(0, {name: variable.values for name, variable in variables.items()})
+        if (chunks := time_chunks(variables.values())) is None:
+            numbers, edges = self.within(0, self.edges[-1])
             compute([] if also is None else [also], "Writing")
-            return totals.means()
+            sums = _sums_by_name(edges, **{name: v.values for name, v in variables.items()})
+            return self._merged([(numbers, sums)])
         import dask.array as da
 
         chunks = tuple(length for length in chunks if length)
         stops = np.cumsum(chunks)
-        windows, edges = zip(*map(self.within, stops - chunks, stops), strict=True)
-        lazy_edges = da.from_array(np.concatenate(edges), (tuple(map(len, edges)),))
-        sums = block_results(_sums_by_name, variables, chunks, edges=lazy_edges)
+        windows, cuts = zip(*map(self.within, stops - chunks, stops), strict=True)
+        lazy_edges = da.from_array(np.concatenate(cuts), (tuple(map(len, cuts)),))
+        lazy = block_results(_sums_by_name, variables, chunks, edges=lazy_edges)
         # With one result for each block, dask fuses all its work into one task. Fused work could
         # not be shared with `also`.
-        tasks = [*sums.to_delayed(optimize_graph=also is None), *([] if also is None else [also])]
-        for numbers, part in zip(windows, compute(tasks, "Averaging"), strict=False):
-            totals.merge(numbers, part)
-        return totals.means()
+        tasks = [*lazy.to_delayed(optimize_graph=also is None), *([] if also is None else [also])]
+        return self._merged(zip(windows, compute(tasks, "Averaging"), strict=False))
+
+    def _merged(self, blocks: Iterable[tuple[Array, Sums]]) -> dict[str, Array]:
+        """Return the means, from each block's window numbers and its sums for those windows."""
+        totals: Sums = {}
+        for numbers, sums in blocks:
+            for name, (total, count) in sums.items():
+                if name not in totals:
+                    shape = (len(self.start), *total.shape[1:])
+                    totals[name] = np.zeros(shape), np.zeros(shape, np.int32)
+                totals[name][0][numbers] += total
+                totals[name][1][numbers] += count
+        needed = MIN_VALID_SHARE * np.maximum(self.size, self.full_size)
+        return {
+            name: ratio(total, np.where((needed <= count.T).T, count, 0))
+            for name, (total, count) in totals.items()
+        }
 
     def within(self, start: int, stop: int) -> tuple[Array, Array]:
         """Return the windows that hold samples ``start:stop``, and their edges from `start`."""
@@ -139,37 +156,7 @@ class Windows:
         return first + np.flatnonzero(np.diff(edges)), np.unique(edges)
 
 
-class WindowTotals:
-    """Sums and counts of valid values in each window, gathered block by block."""
-
-    def __init__(self, windows: Windows) -> None:
-        self._windows = windows
-        self._totals: dict[str, tuple[Array, Array]] = {}
-
-    def add(self, start: int, block: Mapping[str, Array]) -> None:
-        """Add the samples of each series from number `start` on."""
-        numbers, edges = self._windows.within(start, start + len(next(iter(block.values()))))
-        self.merge(numbers, _sums_by_name(edges, **block))
-
-    def merge(self, numbers: Array, sums: Mapping[str, tuple[Array, Array]]) -> None:
-        """Add sums and counts for the windows with these numbers."""
-        for name, (total, count) in sums.items():
-            if name not in self._totals:
-                shape = (len(self._windows.start), *total.shape[1:])
-                self._totals[name] = np.zeros(shape), np.zeros(shape, np.int32)
-            self._totals[name][0][numbers] += total
-            self._totals[name][1][numbers] += count
-
-    def means(self) -> dict[str, Array]:
-        """Return the means, NaN where too few samples are valid."""
-        needed = MIN_VALID_SHARE * np.maximum(self._windows.size, self._windows.full_size)
-        return {
-            name: ratio(total, np.where((needed <= count.T).T, count, 0))
-            for name, (total, count) in self._totals.items()
-        }
-
-
-def _sums_by_name(edges: Array, **series: Array) -> dict[str, tuple[Array, Array]]:
+def _sums_by_name(edges: Array, **series: Array) -> Sums:
     return {name: window_sums(values, edges) for name, values in series.items()}
 
 

@@ -17,19 +17,18 @@ from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish
 from xtidal.model.times import SECOND, duration, iso, typical_step
+from xtidal.model.variables.entry import ABSOLUTE, DERIVED, EARTH
 from xtidal.platforms import clocks, inertial, seabed
 from xtidal.platforms.inertial import Track
 from xtidal.platforms.options import MotionOptions
-from xtidal.platforms.seabed import COMPONENTS
 from xtidal.qa.depth import depth_from_pressure
 
 _SENSOR = ("orientation_matrix", "acceleration", "angular_rate")
 _HEAD = ("head_east", "head_north", "head_up")
-_OUTPUTS = (*COMPONENTS, *_HEAD, "height", "rise")
+_OUTPUTS = (*EARTH, *_HEAD, "height", "rise")
 _PIECE = 30_000
 # With pitch and roll, qa would fail a leaning mooring, whose lean has been allowed for.
 _SPENT = (*RECORDED_VELOCITIES, *_SENSOR, "beam_matrix", "pitch", "roll", "tilt")
-_STALE = ("speed", "direction", "signed_speed")
 _FREE_FREQUENCY, _TRACKED_FREQUENCY = 0.03, 0.2
 _BRIDGED_PINGS = 3
 # In bridged gaps: a spline forgets a ping by a factor of four with each that follows.
@@ -88,8 +87,8 @@ def correct_motion(
         raise XtidalError(f"{' and '.join(sorted(unused))} cannot be used without bottom_track.")
     _check_sampling(time, body, notes)
     moved = _corrected(ds, body)
-    result = ds.drop_vars([*_SPENT, *_STALE], errors="ignore")
-    result = result.assign({name: moved[name] for name in COMPONENTS + _HEAD})
+    result = ds.drop_vars([*_SPENT, *DERIVED], errors="ignore")
+    result = result.assign({name: moved[name] for name in EARTH + _HEAD})
     result = result.assign(_levels(ds, moved, body, chosen))
     return finish(result, "measurements", notes, used | {"filter_frequency": body.frequency})
 
@@ -155,7 +154,7 @@ class _Body:
         if self.from_earth is None:
             measured = block["velocity"]
         else:
-            earth = inertial.turned(self.from_earth, np.stack([block[n] for n in COMPONENTS], 1))
+            earth = inertial.turned(self.from_earth, np.stack([block[n] for n in EARTH], 1))
             measured = inertial.turned(block["orientation_matrix"].swapaxes(1, 2), earth)
         water = inertial.turned(orientation, inertial.turned(self.to_body, measured)) + head
         return [*water.T, *head.T, height, (orientation[:, 2] * self.arm).sum(1)]
@@ -291,7 +290,7 @@ def _corrected(ds: xr.Dataset, body: _Body) -> dict[str, xr.Variable]:
     if body.from_earth is None:
         inputs["velocity"] = velocity_of(ds).variable[:, : body.to_body.shape[1]]
     else:
-        inputs |= {name: ds.variables[name] for name in COMPONENTS}
+        inputs |= {name: ds.variables[name] for name in EARTH}
     inputs["time"] = ds.variables["time"].to_base_variable()
     outputs = dict.fromkeys(_OUTPUTS, ((), np.float32))
     if (chunks := time_chunks(inputs.values())) is None:
@@ -321,7 +320,7 @@ def _levels(
         levels["sensor_height"] = moved["height"]
     if "pressure" in ds:
         pressure = ds["pressure"].variable
-        absolute = pressure.attrs.get("standard_name") == "sea_water_pressure"
+        absolute = pressure.attrs.get("standard_name") == ABSOLUTE
         sea = pressure - options.pressure_offset - STANDARD_ATMOSPHERE_DBAR * absolute
         # A sensor that is not fitted records zeros.
         depth = depth_from_pressure(sea.where(pressure != 0)) - moved["rise"]

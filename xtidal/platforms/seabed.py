@@ -8,8 +8,8 @@ from xtidal.frames.earth import EarthOptions, in_earth_axes
 from xtidal.io.conform import RECORDED_VELOCITIES
 from xtidal.model.arrays import Array, ratio
 from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.variables.entry import EARTH
 
-COMPONENTS = ("east", "north", "up")
 _LEAST_BEAMS = 3
 
 
@@ -21,7 +21,7 @@ def has_bottom_track(ds: xr.Dataset) -> bool:
 def over_ground(ds: xr.Dataset, like: xr.Dataset, notes: Notes) -> Array:
     """Return the head's velocity over the ground (time, 3) in m s-1, to the north of `like`."""
     track = ds.drop_dims("bin", errors="ignore")
-    track = track.drop_vars([*RECORDED_VELOCITIES, *COMPONENTS], errors="ignore")
+    track = track.drop_vars([*RECORDED_VELOCITIES, *EARTH], errors="ignore")
     # The rotation of the seabed's velocity comes with that of a current.
     axes = ds.attrs.get("recorded_axes", "earth")
     if "bottom_velocity" in ds and axes != "earth":
@@ -31,7 +31,7 @@ def over_ground(ds: xr.Dataset, like: xr.Dataset, notes: Notes) -> Array:
     turned = in_earth_axes(track, EarthOptions(_declination(ds, like)), notes)
     if "bottom_up" not in turned:
         turned["bottom_up"] = xr.zeros_like(turned["bottom_east"])
-    seabed = turned[[f"bottom_{name}" for name in COMPONENTS]].compute()
+    seabed = turned[[f"bottom_{name}" for name in EARTH]].compute()
     velocity = -np.stack([part.values for part in seabed.values()], axis=1).astype(float)
     velocity[_overturned(ds) | np.isnan(velocity).any(1)] = np.nan
     return velocity

@@ -13,10 +13,10 @@ from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import duration, seconds_since_start
+from xtidal.model.variables.entry import EARTH
 from xtidal.platforms import seabed, section
 from xtidal.platforms.line import Line
 from xtidal.platforms.options import TransectOptions
-from xtidal.platforms.seabed import COMPONENTS
 from xtidal.platforms.vessel import Voyage, voyage
 from xtidal.qa.options import QaOptions
 from xtidal.qa.screening import assure
@@ -144,7 +144,7 @@ def _profiles(
         raise XtidalError(
             "The depth under the vessel is unknown. Run qa with water_depth, a time series, first."
         )
-    parts = [ds[name].values if name in ds else np.nan * ds["east"].values for name in COMPONENTS]
+    parts = [ds[name].values if name in ds else np.nan * ds["east"].values for name in EARTH]
     velocity = np.stack(parts, axis=2) + trip.velocity[:, None]
     clear = head + ds["range"].values <= options.depth_fraction * shallowest[:, None]
     velocity[~clear | np.isnan(velocity[..., :2]).any(2)] = np.nan

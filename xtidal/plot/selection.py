@@ -108,15 +108,19 @@ def one_level(ds: xr.Dataset, z_target: float | None, fraction: float | None) ->
     return cell
 
 
+def check_height(z_target: Any, fraction: Any) -> tuple[float | None, float | None]:
+    """Return a height in metres and one as a share of the depth, of which at most one is given."""
+    if z_target is not None and fraction is not None:
+        raise XtidalError("Give the height in metres or as a fraction of the depth, but not both.")
+    return (
+        None if z_target is None else Rule("", "m").check("z_target", z_target),
+        None if fraction is None else Rule("", low=0, high=1).check("fraction", fraction),
+    )
+
+
 def at_height(ds: xr.Dataset, z_target: float | None, fraction: float | None) -> xr.Dataset:
     """Return the cell nearest a height in metres, or a share of the mean depth above the seabed."""
-    if z_target is not None and fraction is not None:
-        raise XtidalError("Give z_target, in metres, or fraction, of the depth, but not both.")
-    if z_target is not None:
-        z_target = Rule("", "m").check("z_target", z_target)
-    if fraction is not None:
-        fraction = Rule("", low=0, high=1).check("fraction", fraction)
-    place = _nearest_cell(ds, z_target, fraction)
+    place = _nearest_cell(ds, *check_height(z_target, fraction))
     return ds.isel(bin=place) if "bin" in ds.dims else ds
 
 

@@ -71,7 +71,7 @@ def _hatch(ax: Axes, along: Array, down: Array, filled: Array) -> None:
     if not filled.any():
         return
     rows, columns = np.nonzero(filled)
-    x, y = along[columns[:, None] + [0, 1, 1, 0]], down[rows[:, None] + [0, 0, 1, 1]]
+    x, y = along[np.add.outer(columns, [0, 1, 1, 0])], down[np.add.outer(rows, [0, 0, 1, 1])]
     outline = require("matplotlib.path", "plot").Path.make_compound_path_from_polys(
         np.dstack([x, y])
     )

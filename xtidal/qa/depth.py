@@ -9,6 +9,7 @@ from xtidal.frames.attitude import total_tilt
 from xtidal.model.arrays import Array
 from xtidal.model.constants import GRAVITY, SEAWATER_DENSITY, STANDARD_ATMOSPHERE_DBAR
 from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.variables.entry import ABSOLUTE, GAUGE
 from xtidal.qa.echo import echo_distance
 from xtidal.qa.options import QaOptions
 
@@ -16,7 +17,6 @@ AIR, GIVEN_DEPTH = "_air_pressure", "_water_depth"
 _BAROMETRIC = (5.0, 12.0)
 _ECHO_FOUND_SHARE = 0.7
 _LEAST_MARGIN = 2.0
-_GAUGE, _ABSOLUTE = "sea_water_pressure_due_to_sea_water", "sea_water_pressure"
 
 
 def depth_from_pressure(pressure: xr.Variable) -> xr.Variable:
@@ -243,7 +243,7 @@ def _pressure_zero(sample: xr.Dataset, options: QaOptions, notes: Notes) -> floa
             f"air_pressure is {air:g} dbar; one atmosphere is 10.13 dbar, or 1013 hPa."
         )
     barometric = air > _BAROMETRIC[0]
-    if kind == _GAUGE:
+    if kind == GAUGE:
         # The absolute pressure at which the sensor reads 0, which a Signature's user can set.
         zero = float(sample.attrs.get("pressure_reference", STANDARD_ATMOSPHERE_DBAR))
         if barometric:
@@ -257,7 +257,7 @@ def _pressure_zero(sample: xr.Dataset, options: QaOptions, notes: Notes) -> floa
                 f"{STANDARD_ATMOSPHERE_DBAR} dbar. Give air_pressure."
             )
         return options.pressure_offset - zero + (0 if barometric else STANDARD_ATMOSPHERE_DBAR)
-    if kind == _ABSOLUTE and not barometric:
+    if kind == ABSOLUTE and not barometric:
         notes.add("The pressure is absolute; a standard atmosphere was removed. Give air_pressure.")
         return options.pressure_offset + STANDARD_ATMOSPHERE_DBAR
     return options.pressure_offset

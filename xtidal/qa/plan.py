@@ -13,12 +13,12 @@ from xtidal.frames.earth import in_earth_axes
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import map_time_blocks, pointwise
 from xtidal.model.errors import Notes
+from xtidal.model.variables.entry import DERIVED, WITH_ERROR
 from xtidal.qa import checks
 from xtidal.qa.depth import Placement, cell_size, immersion, place
 from xtidal.qa.options import QaOptions
 
-_VELOCITIES = ("east", "north", "up", "error_velocity")
-_STALE = ("speed", "direction", "signed_speed", "qa_suspect")
+_STALE = (*DERIVED, "qa_suspect")
 _NOTABLE_TILT = 5.0
 
 
@@ -109,7 +109,7 @@ class Plan:
                 ds["water_depth"] = ds["water_depth"].variable.where(~dry)
         ds = in_earth_axes(ds, self.options, notes, _beam_floors(ds, self.options), reach)
         inputs |= {name: ds.variables[name] for name in self._inputs() if name in ds}
-        names = [name for name in _VELOCITIES if name in ds]
+        names = [name for name in WITH_ERROR if name in ds]
         outputs = {"qa_flags": checks.FLAG_TYPE} | {name: ds[name].dtype for name in names}
         screen = self._screen(ds, distance.astype(np.float32))
         return ds.assign(map_profiles(screen, inputs, outputs))
@@ -128,7 +128,7 @@ class Plan:
     def _inputs(self) -> list[str]:
         """Name the variables that the tests look at, so that no other is read."""
         options = self.options
-        names = [*_VELOCITIES, "correlation", "tilt", "overturned", "sound_speed", "qa_flags"]
+        names = [*WITH_ERROR, "correlation", "tilt", "overturned", "sound_speed", "qa_flags"]
         if options.intens_min is not None or options.echo_rise_max is not None:
             names.append("echo_intensity")
         return names + ["percent_good"] * (options.percent_good_min is not None)
@@ -200,7 +200,7 @@ def map_profiles(
     """Map a function of (time, bin) blocks, giving a single level a bin for the while."""
     level = "bin" not in inputs["east"].dims
     if level:
-        cells = [*_VELOCITIES, "correlation", "echo_intensity", "percent_good", "qa_flags", "stuck"]
+        cells = [*WITH_ERROR, "correlation", "echo_intensity", "percent_good", "qa_flags", "stuck"]
         inputs = {
             name: v.set_dims(("time", "bin", *v.dims[1:])) if name in cells else v
             for name, v in inputs.items()

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xtidal.frames.axis import find_flood, flood_axis, signed_speed
 from xtidal.io.conform import conform
-from xtidal.model.angles import bearing
+from xtidal.model.angles import bearing, compass
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import bounded, sample
 from xtidal.model.errors import Notes, XtidalError
@@ -17,6 +17,7 @@ from xtidal.model.options import takes
 from xtidal.model.provenance import check_is_record, finish, product_of
 from xtidal.model.times import seconds_since_start
 from xtidal.model.units import signal_units
+from xtidal.model.variables.entry import DERIVED
 from xtidal.qa import checks
 from xtidal.qa.depth import AIR, GIVEN_DEPTH, immersion
 from xtidal.qa.options import PRESETS, QaOptions
@@ -78,6 +79,11 @@ def assure(ds: xr.Dataset, options: QaOptions, *, complete: bool = True) -> xr.D
         ds = with_mllw_heights(ds, notes)
     if complete:
         ds = _with_speed(plan.with_suspicions(ds), few, options, notes)
+    elif options.flood_heading is not None:
+        ds.attrs |= {
+            "flood_heading": float(compass(options.flood_heading)),
+            "flood_source": "given",
+        }
     ds.attrs |= plan.attributes(few, notes)
     return finish(ds, "qa", notes, options.as_attributes())
 
@@ -145,7 +151,7 @@ def _with_speed(ds: xr.Dataset, few: xr.Dataset, options: QaOptions, notes: Note
         notes,
     )
     derive = partial(_speed_and_direction, flood_axis(east, north, flood.heading))
-    dtypes = dict.fromkeys(("speed", "direction", "signed_speed"), ds["east"].dtype)
+    dtypes = dict.fromkeys(DERIVED, ds["east"].dtype)
     derived = map_profiles(derive, {n: ds.variables[n] for n in ("east", "north")}, dtypes)
     return ds.assign(derived).assign_attrs(flood_heading=flood.heading, flood_source=flood.source)
 

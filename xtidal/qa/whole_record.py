@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from xtidal.model.errors import Notes
+from xtidal.model.variables.entry import WITH_ERROR
 from xtidal.model.windows import Windows
 from xtidal.qa.checks import FAILED
 from xtidal.qa.water_level import LEAST_DAYS, observed_mllw
 
 _LEVEL_WINDOW = 600.0
-_VELOCITIES = ("east", "north", "up", "error_velocity")
 
 
 def without_patchy_cells(ds: xr.Dataset, least: float) -> xr.Dataset:
@@ -18,7 +18,7 @@ def without_patchy_cells(ds: xr.Dataset, least: float) -> xr.Dataset:
     wet = flags & FAILED["out_of_water"] == 0
     counts = xr.Dataset({"valid": (flags == 0).sum("time"), "wet": wet.sum("time")}).compute()
     patchy = (counts["valid"] < least * counts["wet"] - 1e-9).variable
-    masked = {name: ds[name].variable.where(~patchy) for name in _VELOCITIES if name in ds}
+    masked = {name: ds[name].variable.where(~patchy) for name in WITH_ERROR if name in ds}
     return ds.assign(masked).assign(qa_flags=flags | patchy * FAILED["bin_coverage"])
 
 

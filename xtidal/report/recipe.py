@@ -6,24 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.options import OpenOptions
-from xtidal.model.options import Options
-from xtidal.qa.options import QaOptions
 from xtidal.report.content import Table, without_folders
 from xtidal.report.results import Results
-from xtidal.resource.options import StatOptions
-from xtidal.tides.options import LongTermOptions
-from xtidal.turbine.machine import Turbine
+from xtidal.stages import CURRENTS
 
 _CALL = re.compile(r"^\S+ xtidal \S+: (\w+)(\(.*\))$", re.MULTILINE)
 _NOT_STORED = re.compile(r"<\w+>")
-_OPTIONS: dict[str, type[Options]] = {
-    "open": OpenOptions,
-    "qa": QaOptions,
-    "stats": StatOptions,
-    "turbine": Turbine,
-    "long_term": LongTermOptions,
-}
 _WITH_TURBINE = ("ops", "long_term")
 
 
@@ -41,13 +29,13 @@ def _calls(history: str) -> list[tuple[str, dict[str, Any]]]:
 
 
 def _stored(attrs: dict[str, Any], stage: str) -> dict[str, Any]:
-    names = [name for name in _OPTIONS[stage].rules() if f"{stage}_{name}" in attrs]
+    names = [name for name in CURRENTS[stage].rules() if f"{stage}_{name}" in attrs]
     return {name: np.asarray(attrs[f"{stage}_{name}"]).tolist() for name in names}
 
 
 def _as_typed(stage: str, options: dict[str, Any]) -> dict[str, Any]:
     """Undo what storing the options did to them."""
-    rules = _OPTIONS[stage].rules() if stage in _OPTIONS else {}
+    rules = CURRENTS[stage].rules() if stage in CURRENTS else {}
     typed = {}
     for name, value in options.items():
         if name in rules and rules[name].kind is bool:
@@ -110,7 +98,7 @@ def script(results: Results) -> str:
 def option_table(results: Results) -> Table:
     """Return each option that was set, with its meaning."""
     rows = []
-    for stage, options in _OPTIONS.items():
+    for stage, options in CURRENTS.items():
         rules = options.rules()
         for name, value in _as_typed(stage, _stored(results.attrs, stage)).items():
             text = f"{value:.10g}" if isinstance(value, float) else str(value)

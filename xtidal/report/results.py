@@ -8,7 +8,6 @@ import xarray as xr
 
 from xtidal.model.errors import XtidalError
 from xtidal.model.provenance import product_of
-from xtidal.model.towers import is_tower
 from xtidal.plot import selection
 from xtidal.qa.screening import qa
 from xtidal.resource.statistics import stats
@@ -56,8 +55,6 @@ def gather(
     fraction: float | None,
 ) -> Results:
     """Put a result with its companions; measurements go through `qa` and `stats` first."""
-    if is_tower(ds):
-        raise XtidalError("The report is for currents, and this is a met tower's record.")
     if product_of(ds) in ("measurements", "prediction"):
         ds = qa(ds)
     if product_of(ds) not in _STAGES:

@@ -50,9 +50,7 @@ def period(results: Results) -> str:
     ds = results.stats if results.stats is not None else results.ops
     if ds is None:
         return ""
-    first, last = (
-        iso(time)[:16].replace("T", " ") for time in ds["time_bounds"].values.flat[[0, -1]]
-    )
+    first, last = (iso(time)[:16] for time in ds["time_bounds"].values.flat[[0, -1]])
     return f"{first} to {last} UTC"
 
 

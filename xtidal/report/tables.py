@@ -14,12 +14,11 @@ import xarray as xr
 from xtidal.io.opening import open
 from xtidal.io.staging import staged
 from xtidal.model.errors import Notes, XtidalError, require
-from xtidal.model.options import Rule
 from xtidal.model.provenance import product_of
 from xtidal.model.times import iso
 from xtidal.model.variables import VARIABLES
 from xtidal.model.variables.entry import METHODS
-from xtidal.plot.selection import at_height, with_estimates
+from xtidal.plot.selection import at_height, check_height, with_estimates
 
 Result = xr.Dataset | str | os.PathLike[str]
 Row = dict[str, Any]
@@ -93,16 +92,6 @@ def table(
                 )
     notes.warn()
     return frame
-
-
-def check_height(z_target: float | None, fraction: float | None) -> None:
-    """Refuse a height that no site could have."""
-    if z_target is not None and fraction is not None:
-        raise XtidalError("Give the height in metres or as a fraction of the depth, but not both.")
-    if z_target is not None:
-        Rule("", "m").check("z_target", z_target)
-    if fraction is not None:
-        Rule("", low=0, high=1).check("fraction", fraction)
 
 
 def note_heights(rows: Mapping[Any, Row], z_target: float | None, notes: Notes) -> None:

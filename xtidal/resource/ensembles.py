@@ -9,12 +9,12 @@ from xtidal.model.arrays import Array, interpolate_rows
 from xtidal.model.constants import DAY
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import SECOND, duration, typical_step
+from xtidal.model.variables.entry import EARTH
 from xtidal.model.windows import Windows
 from xtidal.qa.depth import cell_size
 from xtidal.qa.screening import failures
 from xtidal.resource.options import DEFAULT_ENSEMBLE, StatOptions
 
-_COMPONENTS = ("east", "north", "up")
 _LEVELS = ("water_depth", "sensor_depth", "sensor_height")
 _NOTABLE_GAPS = 0.95
 MAX_LEVELS = 5000
@@ -104,7 +104,7 @@ def windows_for(ds: xr.Dataset, options: StatOptions, notes: Notes) -> Windows:
 
 def series_to_average(ds: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return the time series of which ensembles are made."""
-    return {name: ds[name] for name in _COMPONENTS + _LEVELS if name in ds}
+    return {name: ds[name] for name in EARTH + _LEVELS if name in ds}
 
 
 def gather(
@@ -113,9 +113,7 @@ def gather(
     """Put window means on the chosen vertical reference, and prune cells and empty ends."""
     # Each cell's series lies together in memory, as most statistics run along time.
     steps = len(windows.start)
-    velocity = {
-        n: np.asfortranarray(means.pop(n).reshape(steps, -1)) for n in _COMPONENTS if n in means
-    }
+    velocity = {n: np.asfortranarray(means.pop(n).reshape(steps, -1)) for n in EARTH if n in means}
     valid = np.isfinite(velocity["east"] + velocity["north"])
     if not valid.any():
         cause = f" Samples that fail qa: {failures(ds)}." if "qa_flags" in ds else ""

@@ -4,6 +4,8 @@ Heights are in metres above the bed, (profile, level) or (1, level). A level wit
 no positive height, is left out.
 """
 
+from typing import Any
+
 import numpy as np
 
 from xtidal.model.arrays import Array, mean_where, ratio
@@ -17,6 +19,11 @@ def _usable(speed: Array, height: Array) -> tuple[Array, Array, Array]:
     """Return a mask, and the speeds and log heights with 0 outside it."""
     use = np.isfinite(speed) & (height > 0)
     return use, np.where(use, speed, 0), np.log(np.where(height > 0, height, 1)) * use
+
+
+def _bounded(exponent: Any) -> Any:
+    """Keep b in [0, 1]. Rounding must not decide whether it lies on a bound."""
+    return np.where(exponent < _TOLERANCE, 0, np.where(exponent > 1 - _TOLERANCE, 1, exponent))
 
 
 def _dot(left: Array, right: Array) -> Array:
@@ -62,7 +69,7 @@ def fit_power_law(speed: Array, height: Array, min_levels: int = MIN_LEVELS) -> 
         scale = _dot(u, shape) / norm
         curvature = scale * (_dot(slope, slope) - cross * cross / norm)
         step = np.nan_to_num(ratio(_dot(u, slope) - scale * cross, curvature))
-        moved = np.clip(exponent[active] + step.clip(-0.3, 0.3), 0, 1)
+        moved = _bounded(exponent[active] + step.clip(-0.3, 0.3))
         unsettled = np.abs(moved - exponent[active]) > _TOLERANCE
         exponent[active] = moved
         active = active[unsettled]
@@ -86,7 +93,7 @@ def fit_shared_power_law(
         model = anchor * np.exp(exponent * x)
         slope = model * x
         step = np.nan_to_num(ratio(((u - model) * slope).sum(), (slope * slope).sum()))
-        exponent, previous = float(np.clip(exponent + step, 0, 1)), exponent
+        exponent, previous = float(_bounded(exponent + step)), exponent
         if abs(exponent - previous) < _TOLERANCE:
             break
     residual = u - anchor * np.exp(exponent * x)

@@ -15,6 +15,7 @@ from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 from xtidal.model.times import iso
+from xtidal.model.variables.entry import DERIVED
 from xtidal.tides.astronomy import days_since_1970, waves
 from xtidal.tides.ellipses import from_ellipses
 from xtidal.tides.fitting import from_phasors
@@ -22,7 +23,7 @@ from xtidal.tides.harmonics import harmonics
 from xtidal.tides.options import HarmonicOptions
 
 _ELLIPSE = ("major_axis", "minor_axis", "major_bearing", "current_phase")
-_CURRENTS = ("east", "north", "speed", "direction", "signed_speed")
+_CURRENTS = ("east", "north", *DERIVED)
 # The instrument's own attributes stay behind, or qa would screen a prediction for side lobes.
 _INHERITED = (
     "history", "warnings", "source", "north_reference", "declination", "flood_heading",

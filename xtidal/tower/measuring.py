@@ -114,7 +114,7 @@ def measured(ds: xr.Dataset, measure: Measure) -> tuple[Results, dict[str, Array
     span = np.diff(ds["time_bounds"].values, axis=1)[:, 0] / SECOND
     inputs["nodes"] = xr.Variable("time", (span * tower.setup.rate + 1e-6).astype(int))
     tasks = map_intervals(measure, inputs, np.ones(ds.sizes["time"], int))
-    parts = [part[0] for part in compute(list(tasks.to_delayed(optimize_graph=False)), "stats")]
+    parts = compute(list(tasks.to_delayed(optimize_graph=False)), "stats")
     groups = {
         group: {name: np.stack([part[group][name] for part in parts]) for name in members}
         for group, members in parts[0].items()

@@ -80,7 +80,7 @@ class Screen:
     options: TowerQaOptions
 
     def __call__(self, block: dict[str, Array]) -> dict[str, Array]:
-        """Return the series (elapsed, height), the grades and the codes of an interval."""
+        """Return the series (1, elapsed, height), the grades and the codes of an interval."""
         setup, time = self.tower.setup, block["time"]
         elapsed = seconds_since_start(time)
         shared = self._known_codes(time, elapsed)
@@ -96,7 +96,7 @@ class Screen:
             name: rows.T if name in SONIC_SHARES or QUANTITIES[name].dims else rows[0]
             for name, rows in series.items()
         }
-        return result | self._quality(graded)
+        return {name: values[None] for name, values in (result | self._quality(graded)).items()}
 
     def _known_codes(self, time: Array, elapsed: Array) -> dict[str, set[int]]:
         """Return the codes that follow from time alone; those of every channel are under ""."""

@@ -9,6 +9,7 @@ import xarray as xr
 from xtidal.model.blocks import bounded, is_lazy
 from xtidal.model.errors import Notes, XtidalError, suggestion
 from xtidal.model.options import takes
+from xtidal.model.pieces import picked
 from xtidal.model.provenance import finish
 from xtidal.model.times import duration, typical_step
 from xtidal.model.towers.codes import AMPLE_SLOTS
@@ -16,7 +17,7 @@ from xtidal.model.towers.naming import QUANTITIES
 from xtidal.model.towers.setup import Fault, Setup
 from xtidal.model.towers.tables import is_summary
 from xtidal.model.variables.tower import CLEANED, SERIES, SONIC
-from xtidal.tower.intervals import interval_edges, map_intervals, picked
+from xtidal.tower.intervals import interval_edges, map_intervals
 from xtidal.tower.layout import conformed, setup_of
 from xtidal.tower.options import TowerQaOptions
 from xtidal.tower.plan import SONIC_SHARES, Screen, Tower
@@ -132,4 +133,8 @@ def _variables(results: Any, tower: Tower) -> dict[str, Any]:
         shapes |= dict.fromkeys((*SERIES, *CLEANED), (elapsed | sonic, float))
         shapes |= dict.fromkeys(SONIC_SHARES, (sonic, float)) | {"sonic_qc": (sonic, np.int8)}
     shapes["qc_codes"] = ({"qc_series": len(tower.graded), "qc_slot": AMPLE_SLOTS}, np.int16)
-    return {name: picked(results, name, *shape) for name, shape in shapes.items()}
+    rows = [1] * results.numblocks[0]
+    return {
+        name: (("time", *sizes), picked(results, name, rows, sizes.values(), dtype))
+        for name, (sizes, dtype) in shapes.items()
+    }

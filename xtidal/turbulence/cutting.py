@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.model.arrays import Array
+from xtidal.model.pieces import map_pieces, picked
 from xtidal.model.times import SECOND, typical_step
 from xtidal.model.windows import Windows
 
@@ -161,8 +162,13 @@ def map_cuts(
     parts = [(time[e[0] : e[-1]], e - e[0]) for e in edges]
     call = partial(_call, function, step, tuple(series))
     if any(v.chunks for v in inputs.values()):
-        lengths = tuple(len(t) if per_sample else len(e) - 1 for t, e in parts)
-        results = _lazily(call, list(series.values()), parts, outputs, lengths)
+        rows = [len(t) if per_sample else len(e) - 1 for t, e in parts]
+        calls = [partial(call, *part) for part in parts]
+        together = map_pieces(calls, series.values(), [len(t) for t, _ in parts])
+        results = {
+            name: picked(together, name, rows, sizes.values(), dtype)
+            for name, (sizes, dtype) in outputs.items()
+        }
     else:
         found = [
             call(*part, *(values[e[0] : e[-1]] for values in series.values()))
@@ -181,42 +187,3 @@ def _call(
     *blocks: Array,
 ) -> Mapping[str, Array]:
     return function(Cut(edges, grid_slots(time, step)), **dict(zip(names, blocks, strict=True)))
-
-
-def _lazily(
-    call: Callable[..., Mapping[str, Array]],
-    series: list[Any],
-    parts: list[tuple[Array, Array]],
-    outputs: Outputs,
-    lengths: tuple[int, ...],
-) -> dict[str, Any]:
-    import uuid
-
-    import dask.array as da
-    from dask.highlevelgraph import HighLevelGraph
-
-    chunks = tuple(len(time) for time, _ in parts)
-    arrays = [
-        v.rechunk((chunks, *v.shape[1:]))
-        if isinstance(v, da.Array)
-        else da.from_array(v, (chunks, *v.shape[1:]), name=False)
-        for v in series
-    ]
-    name = f"windows-{uuid.uuid4().hex}"
-    tasks = {
-        (name, i): (partial(call, *part), *((a.name, i, *[0] * (a.ndim - 1)) for a in arrays))
-        for i, part in enumerate(parts)
-    }
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=arrays)
-    together = da.Array(graph, name, (lengths,), meta=np.empty(0, object))
-    return {
-        key: da.blockwise(
-            partial(_pick, key), ("time", *sizes), together, ("time",), new_axes=dict(sizes),
-            align_arrays=False, token=key, meta=np.empty((0,) * (1 + len(sizes)), dtype),
-        )
-        for key, (sizes, dtype) in outputs.items()
-    }  # fmt: skip
-
-
-def _pick(name: str, results: Mapping[str, Array]) -> Array:
-    return results[name]

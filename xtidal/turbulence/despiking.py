@@ -15,16 +15,16 @@ from xtidal.model.blocks import bounded, map_time_blocks
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
+from xtidal.model.variables.entry import DERIVED, EARTH
 from xtidal.model.variables.turbulence import DESPIKE_STATES
 from xtidal.model.windows import Windows
 from xtidal.turbulence.cutting import Cut, map_cuts, sampling_step
-from xtidal.turbulence.instruments import EARTH, is_profiler
+from xtidal.turbulence.instruments import is_profiler
 from xtidal.turbulence.options import DespikeOptions
 from xtidal.turbulence.spikes import LEAST_SAMPLES, fill_short_gaps, phase_space_spikes
 
 SPIKE, FILLED = (np.uint8(1 << DESPIKE_STATES.index(name)) for name in ("spike", "filled"))
 _USUAL_WINDOW, _USUAL_SAMPLES = 300.0, 300
-_DERIVED = ("speed", "direction", "signed_speed")
 
 
 @takes(DespikeOptions)
@@ -107,10 +107,10 @@ def _clean(together: bool, max_gap: int, cut: Cut, **blocks: Array) -> dict[str,
 
 def _with_speed(ds: xr.Dataset) -> xr.Dataset:
     """Bring what `qa` derived from east and north up to date."""
-    if not set(_DERIVED) <= set(ds.data_vars) or "flood_heading" not in ds.attrs:
-        return ds.drop_vars(_DERIVED, errors="ignore") if "east" in ds else ds
+    if not set(DERIVED) <= set(ds.data_vars) or "flood_heading" not in ds.attrs:
+        return ds.drop_vars(DERIVED, errors="ignore") if "east" in ds else ds
     inputs = {"east": ds["east"], "north": ds["north"], "old": ds["signed_speed"]}
-    outputs = dict.fromkeys(_DERIVED, (tuple(map(str, ds["east"].dims[1:])), ds["east"].dtype))
+    outputs = dict.fromkeys(DERIVED, (tuple(map(str, ds["east"].dims[1:])), ds["east"].dtype))
     return ds.assign(map_time_blocks(partial(_derive, ds.attrs["flood_heading"]), inputs, outputs))
 
 

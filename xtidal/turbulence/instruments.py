@@ -9,7 +9,6 @@ from xtidal.model.windows import Windows
 from xtidal.turbulence.cutting import sampling_step, window_width
 from xtidal.turbulence.options import TurbulenceOptions
 
-EARTH = ("east", "north", "up")
 _LONGEST_STEP = 5.0
 _LEAST_SAMPLES = 48
 _NOTABLE_LOSS = 0.25

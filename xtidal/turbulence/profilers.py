@@ -13,6 +13,7 @@ from xtidal.model.arrays import Array, mean_where, median_where
 from xtidal.model.blocks import map_time_blocks, sample
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration
+from xtidal.model.variables.entry import EARTH
 from xtidal.model.variables.turbulence import AXIS_PAIRS
 from xtidal.model.windows import Windows
 from xtidal.qa.depth import cell_size
@@ -20,7 +21,7 @@ from xtidal.turbulence import stresses
 from xtidal.turbulence.cutting import map_windows
 from xtidal.turbulence.estimates import Cells
 from xtidal.turbulence.fluctuations import Analysis
-from xtidal.turbulence.instruments import EARTH, is_single_beam, step_of_raw_samples
+from xtidal.turbulence.instruments import is_single_beam, step_of_raw_samples
 from xtidal.turbulence.screening import measured
 from xtidal.turbulence.single_beams import screened_beam
 

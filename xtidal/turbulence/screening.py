@@ -9,9 +9,9 @@ from xtidal.io.conform import RECORDED_VELOCITIES, conform
 from xtidal.model.blocks import bounded
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.provenance import product_of
+from xtidal.model.variables.entry import EARTH
 from xtidal.qa.options import QaOptions
 from xtidal.qa.screening import assure
-from xtidal.turbulence.instruments import EARTH
 from xtidal.turbulence.options import TurbulenceOptions
 
 _BEAM_FLOORS = {"correlation": "qa_corr_min", "percent_good": "qa_percent_good_min"}

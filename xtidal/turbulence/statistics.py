@@ -17,6 +17,7 @@ from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.options import takes
 from xtidal.model.provenance import finish
 from xtidal.model.times import seconds_since_start
+from xtidal.model.variables.entry import EARTH
 from xtidal.model.variables.turbulence import AXES, AXIS_PAIRS
 from xtidal.model.windows import Windows
 from xtidal.turbulence import estimates, instruments, profilers, screening, single_beams
@@ -105,7 +106,7 @@ class _Record:
     def vectors(self) -> tuple[xr.Dataset, dict[str, xr.Variable]]:
         ds, analysis = self.ds, self.analysis
         earth = screening.screened(ds, analysis.options, self.notes)
-        inputs = {name: earth[name].variable for name in instruments.EARTH if name in earth}
+        inputs = {name: earth[name].variable for name in EARTH if name in earth}
         if "up" not in inputs:
             self.notes.add("With no vertical velocity, what depends on it is NaN, as TKE is.")
         if "angular_rate" in earth and "head_east" not in earth:

@@ -8,13 +8,14 @@ import xarray as xr
 from xtidal.io.conform import conform
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats import exported
-from xtidal.io.formats.exported import EARTH, Shaper, setting
+from xtidal.io.formats.exported import Shaper, setting
 from xtidal.io.formats.rdradcp import SENSORS, VELOCITIES, signals
 from xtidal.io.matlab import member
 from xtidal.model.angles import bearing
 from xtidal.model.errors import Notes
 from xtidal.model.provenance import finish
 from xtidal.model.times import from_datenum
+from xtidal.model.variables.entry import WITH_ERROR
 from xtidal.model.variables.measured import QA_TESTS
 
 _SERIES = {name: f"data.{name}" for name in SENSORS}
@@ -36,7 +37,7 @@ def _read(source: Source, _: Notes) -> dict[str, xr.Dataset]:
     time = exported.serial_dates(member(content, "data.time"), "data.time")
     z = exported.vector(member(content, "data.bins"), "data.bins")
     shaper = Shaper.of(source, time, len(z) * 4, time_last=True)
-    profiles = {name: f"data.{field}" for name, field in zip(EARTH, VELOCITIES, strict=True)}
+    profiles = {name: f"data.{field}" for name, field in zip(WITH_ERROR, VELOCITIES, strict=True)}
     ds = xr.Dataset(signals(content["data"], shaper, len(z)), {"time": time, "z": ("bin", z)})
     for name, field in (profiles | {"signed_speed": "data.horz_vel"} | _SERIES).items():
         if (values := member(content, field)) is not None:

@@ -8,13 +8,14 @@ import xarray as xr
 
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats import dolfyn_scalars, exported
-from xtidal.io.formats.exported import PROFILE, Shaper, plausible, setting
-from xtidal.io.formats.signature_export import janus_matrix, with_one_vertical
+from xtidal.io.formats.exported import Shaper, plausible, setting
+from xtidal.io.formats.signature_layout import janus_matrix, with_one_vertical
 from xtidal.io.formats.western_passage import transect_on_utc
 from xtidal.io.stored import reading
 from xtidal.model.angles import turn
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration, typical_step
+from xtidal.model.variables.entry import EARTH, GAUGE, PROFILE
 
 _SERIES = {
     "heading": ("orient/raw/heading",),
@@ -133,7 +134,7 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
     if "heading" in common:
         common["heading"] = common["heading"].variable % 360
     if "pressure" in common:
-        common["pressure"].attrs["standard_name"] = "sea_water_pressure_due_to_sea_water"
+        common["pressure"].attrs["standard_name"] = GAUGE
     ds = _with_profiles(common, file, axes)
     ds = (
         _as_rdi(ds, file, axes, notes) if file.model == "RDI" else _as_nortek(ds, file, axes, notes)
@@ -164,7 +165,7 @@ def _with_profiles(ds: xr.Dataset, file: _File, axes: str) -> xr.Dataset:
             ds[name] = values
     variances = file.by_beam("tke_vec") if axes == "earth" else None
     if variances is not None and variances.shape == (*velocity.shape[:-1], 3):
-        for place, name in enumerate(exported.EARTH[:3]):
+        for place, name in enumerate(EARTH):
             ds[f"{name}_variance"] = variances[..., place]
     if "bin" in ds.dims:
         ranges = exported.vector(file.get("range"), "range")

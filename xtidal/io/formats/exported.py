@@ -18,9 +18,8 @@ from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import from_datenum
+from xtidal.model.variables.entry import GAUGE, PROFILE, WITH_ERROR
 
-PROFILE = ("time", "bin", "beam")
-EARTH = ("east", "north", "up", "error_velocity")
 MPLTIME_TO_DATENUM = 366
 UNSTATED_ZONE = "No time zone is stated, so the stamps were taken as UTC. Give utc_offset."
 _AXES = {"beam": "beam", "inst": "instrument", "xyz": "instrument", "ship": "ship"}
@@ -149,10 +148,10 @@ def axes_named(name: Any) -> str:
 def velocities(axes: str, parts: Sequence[xr.Variable]) -> dict[str, xr.Variable]:
     """Return the variables for three or four components in `axes`."""
     if axes == "earth":
-        return dict(zip(EARTH, parts, strict=False))
+        return dict(zip(WITH_ERROR, parts, strict=False))
     stacked = together(np.stack([part.data for part in parts], axis=-1))
     found = {f"{axes}_velocity": xr.Variable((*parts[0].dims, "beam"), stacked)}
-    return found | ({EARTH[3]: parts[3]} if axes != "beam" and len(parts) > 3 else {})
+    return found | ({WITH_ERROR[3]: parts[3]} if axes != "beam" and len(parts) > 3 else {})
 
 
 def with_beams(ds: xr.Dataset) -> xr.Dataset:
@@ -179,7 +178,7 @@ def rdi_pressure(counts: xr.Variable) -> xr.Variable:
     signed = counts.astype(float) - 2.0**32 * (counts > 2.0**32 - 1e5)
     # A mean of wrapped and unwrapped counts is neither.
     dbar = (signed.where(signed < 1e7) / 1000).astype(np.float32)
-    return xr.Variable("time", dbar.data, {"standard_name": "sea_water_pressure_due_to_sea_water"})
+    return xr.Variable("time", dbar.data, {"standard_name": GAUGE})
 
 
 def described_as_rdi(

@@ -83,7 +83,7 @@ STATUS_AT = 25
 VELOCITY_AT = {
     POINT: 30, AWAC: 118, AQUADOPP: 30, CONTINENTAL: 118, HIGH_RESOLUTION: 54, MAGNETIC_POINT: 40
 }  # fmt: skip
-MILLISECONDS_AT, SHAPE_AT = 10, 34
+MILLISECONDS_AT = 10
 
 # The Vector's samples, and the system record that it writes each second
 COUNTER_AT, SAMPLE_PRESSURE_AT, SAMPLE_VELOCITY_AT, AMPLITUDE_AT, CORRELATION_AT = 3, 4, 10, 16, 19
@@ -98,7 +98,7 @@ SYSTEM_STATUS_AT = 23
 VECTOR_TICKS = 512
 
 # The motion sensor's record holds a counter, the kind of message, and that message.
-MOTION_COUNTER_AT, MESSAGE_AT = 4, 5
+MOTION_COUNTER_AT = 4
 # Message: offsets of acceleration, angular rate and matrix, and whether the first two are
 # changes over one sample. Accelerations are in g.
 MESSAGES = {

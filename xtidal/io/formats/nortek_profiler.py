@@ -11,9 +11,7 @@ from xtidal.io.limits import MAX_BINS
 from xtidal.io.records import Field, Records, lazy_column
 from xtidal.io.scanner import Group, check_limit
 from xtidal.io.streams import (
-    GAUGE,
     IN_WATER_DBAR,
-    PROFILE,
     as_horizontal,
     in_time_order,
     mark_averages,
@@ -24,6 +22,7 @@ from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration
+from xtidal.model.variables.entry import EARTH, GAUGE, PROFILE
 
 _MODELS = {
     layout.POINT: "Aquadopp",
@@ -68,7 +67,7 @@ def profiler_streams(
         variables["sound_speed"] = ("time", column(30, layout.SENSORS["sound_speed"][1]))
     pressure = variables.pop("pressure")
     if set_up.has_pressure:
-        variables["pressure"] = (*pressure, GAUGE)
+        variables["pressure"] = (*pressure, {"standard_name": GAUGE})
     ds = xr.Dataset(
         variables,
         coords={"time": group.columns["time"], "beam": np.arange(1, beams + 1, dtype=np.int32)},
@@ -126,7 +125,7 @@ def _profiles(
         return variables | {f"{axes}_velocity": (PROFILE, velocity)}
     if shape[0] == 1:
         raise XtidalError("Its configuration gives earth axes, but only one beam.")
-    for place, name in enumerate(("east", "north", "up")[: shape[0]]):
+    for place, name in enumerate(EARTH[: shape[0]]):
         field = Field("<i2", shape[1:], scale)
         variables[name] = (PROFILE[:2], column(start + place * field.nbytes, field))
     return variables

@@ -11,12 +11,13 @@ from xtidal.io.formats import nortek_layout as layout
 from xtidal.io.formats.nortek_clock import sample_times
 from xtidal.io.formats.nortek_index import SetUp
 from xtidal.io.records import Column, Field, Records, lazy, lazy_column, token, unpadded
-from xtidal.io.streams import GAUGE, IN_WATER_DBAR, usual_state
+from xtidal.io.streams import IN_WATER_DBAR, usual_state
 from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
 from xtidal.model.constants import GRAVITY
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import SECOND, duration, increasing, typical_step
+from xtidal.model.variables.entry import EARTH, GAUGE
 
 _POINT = ("time", "beam")
 # Readings of the slow sensors are joined by a line across at most this many seconds.
@@ -169,13 +170,17 @@ def _measured(samples: Records, set_up: SetUp, scale: float, chunk: int) -> dict
         "correlation": (_POINT, column(layout.CORRELATION_AT, counts), {"units": "percent"}),
     }
     if set_up.axes == "earth":
-        for place, name in enumerate(("east", "north", "up")):
+        for place, name in enumerate(EARTH):
             variables[name] = ("time", column(layout.SAMPLE_VELOCITY_AT, velocity(pick=place)))
     else:
         recorded = column(layout.SAMPLE_VELOCITY_AT, velocity())
         variables[f"{set_up.axes}_velocity"] = (_POINT, recorded)
     if set_up.has_pressure:
-        variables["pressure"] = ("time", column(layout.SAMPLE_PRESSURE_AT, layout.PRESSURE), GAUGE)
+        variables["pressure"] = (
+            "time",
+            column(layout.SAMPLE_PRESSURE_AT, layout.PRESSURE),
+            {"standard_name": GAUGE},
+        )
     return variables
 
 

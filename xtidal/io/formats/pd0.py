@@ -12,8 +12,6 @@ from xtidal.io.formats.pd0_navigation import navigation
 from xtidal.io.records import Column, Field, lazy_column
 from xtidal.io.scanner import Group
 from xtidal.io.streams import (
-    GAUGE,
-    PROFILE,
     RAW_ORDER,
     in_time_order,
     mark_averages,
@@ -25,6 +23,7 @@ from xtidal.model.arrays import Array
 from xtidal.model.blocks import chunk_length
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration
+from xtidal.model.variables.entry import GAUGE, PROFILE, WITH_ERROR
 
 _SIGNALS = ("echo_intensity", "correlation", "percent_good")
 # How far a head's calibration can move an element of the nominal matrix.
@@ -174,10 +173,9 @@ def _profiles(ensembles: _Ensembles, axes: str) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     if axes != "earth":
         variables[f"{axes}_velocity"] = (PROFILE, velocity)
-    components = ("east", "north", "up", "error_velocity")
     for place in {"beam": [], "earth": [0, 1, 2, 3]}.get(axes, [3]):
         field = Field("<i2", shape, 0.001, layout.NO_VELOCITY, pick=place)
-        variables[components[place]] = (PROFILE[:2], ensembles.column("velocity", 2, field))
+        variables[WITH_ERROR[place]] = (PROFILE[:2], ensembles.column("velocity", 2, field))
     for name in _SIGNALS:
         if (values := ensembles.column(name, 2, Field("u1", shape))) is not None:
             variables[name] = (PROFILE, values)
@@ -193,7 +191,7 @@ def _sensors(ensembles: _Ensembles) -> dict[str, Any]:
     # Without a sensor the field holds zeros, which would put the head in the air.
     fitted = ensembles.usual.fixed["sensors_fitted"] & layout.PRESSURE_SENSOR
     if pressure is not None and (fitted or ensembles.in_water.any()):
-        variables["pressure"] = (*pressure, GAUGE)
+        variables["pressure"] = (*pressure, {"standard_name": GAUGE})
     return variables
 
 

@@ -18,6 +18,8 @@ NOT_CURRENTS = 0
 _MAX_LAYOUTS = 20_000
 _IN_WATER_DAPA = 1000
 _SHORTEST_LEADER = 28
+# As a share of a cell.
+_RANGE_SLACK = 0.2
 _VERTICAL = list(layout.BLOCK_IDS).index("vertical_leader")
 _SETTINGS = ("beams", "cells", "cell_cm", "blank_cm", "pings", "transform", "alignment", "bias")
 
@@ -41,13 +43,19 @@ class Layout:
         """The fields of the vertical beam's leader; zeros if there is none."""
         return _fields(self.vertical_bytes, layout.VERTICAL_LEADER)
 
-    @property
+    @cached_property
     def configuration(self) -> tuple[int, ...]:
-        """What must be the same throughout a stream."""
-        # The first cell's range follows the speed of sound by a centimetre or so.
+        """What must be the same throughout a stream, besides the range of the first cell."""
         settings = (self.fixed[name] for name in _SETTINGS)
         vertical = (self.vertical[name] for name in ("cells", "cell_cm"))
         return (self.fixed["system"] & ~layout.FACING_UP, *settings, *vertical)
+
+    def goes_with(self, other: "Layout") -> bool:
+        """Say whether the two belong to one stream. Ranges follow the speed of sound a little."""
+        return self.configuration == other.configuration and all(
+            abs(own["first_cell_cm"] - theirs["first_cell_cm"]) <= _RANGE_SLACK * own["cell_cm"] + 1
+            for own, theirs in ((self.fixed, other.fixed), (self.vertical, other.vertical))
+        )
 
     def position(self, block: str, offset: int, nbytes: int) -> int:
         """Return where a field lies in the ensemble, or -1 if its block does not hold it."""
@@ -129,7 +137,8 @@ class _Indexer:
     def __init__(self) -> None:
         self.layouts: list[Layout] = []
         self._numbers: dict[bytes, int] = {}
-        self._groups: dict[tuple[int, ...], int] = {}
+        self._groups: list[int] = []
+        self._founders: list[Layout] = []
         self._lock = threading.Lock()
 
     def summarise(self, data: Array, starts: Array, lengths: Array) -> Columns:
@@ -179,13 +188,16 @@ class _Indexer:
                     leader = data[starts[ensemble] + blocks["fixed"][0] :][: blocks["fixed"][1]]
                     self._add(Layout(blocks, leader.tobytes(), vertical[ensemble].tobytes()))
                 number = self._numbers[key]
-                numbers[kind] = number, self._groups[self.layouts[number].configuration]
+                numbers[kind] = number, self._groups[number]
         return numbers[inverse][np.cumsum(changed) - 1]
 
     def _add(self, arrangement: Layout) -> None:
         self.layouts.append(arrangement)
-        self._groups.setdefault(arrangement.configuration, len(self._groups) + 1)
-        check_limit(len(self._groups), MAX_STREAMS, "configurations")
+        known = (n for n, founder in enumerate(self._founders) if founder.goes_with(arrangement))
+        if (place := next(known, len(self._founders))) == len(self._founders):
+            self._founders.append(arrangement)
+        self._groups.append(NOT_CURRENTS + 1 + place)
+        check_limit(len(self._founders), MAX_STREAMS, "configurations")
         check_limit(len(self.layouts), _MAX_LAYOUTS, "arrangements of an ensemble")
 
 

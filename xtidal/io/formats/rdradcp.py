@@ -7,9 +7,10 @@ import xarray as xr
 
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats import exported
-from xtidal.io.formats.exported import PROFILE, Shaper, plausible
+from xtidal.io.formats.exported import Shaper, plausible
 from xtidal.io.matlab import member
 from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.variables.entry import PROFILE
 
 VELOCITIES = ("east_vel", "north_vel", "vert_vel", "error_vel")
 SENSORS = ("heading", "pitch", "roll", "temperature")

@@ -116,6 +116,8 @@ def _sensors(fields: dict[str, Any], shaper: Shaper, config: Configuration) -> x
         if field in fields:
             # The guide lists the pressure of some instruments as two-dimensional.
             ds[name] = shaper.profile(fields[field], field)[:, 0]
+    if "heading" in ds:
+        ds["heading"] = ds["heading"].variable % 360
     for name in {"sound_speed", "temperature"} & config.columns.keys():
         # Zeros would fail every record in qa.
         if (config[name] > 0).any():

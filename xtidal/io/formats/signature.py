@@ -15,9 +15,7 @@ from xtidal.io.limits import MAX_BINS, MAX_STREAMS
 from xtidal.io.records import Field, lazy_column
 from xtidal.io.scanner import Group, check_limit
 from xtidal.io.streams import (
-    GAUGE,
     IN_WATER_DBAR,
-    PROFILE,
     RAW_ORDER,
     as_horizontal,
     in_time_order,
@@ -32,8 +30,8 @@ from xtidal.model.blocks import chunk_length
 from xtidal.model.constants import STANDARD_ATMOSPHERE_DBAR
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import typical_step
+from xtidal.model.variables.entry import ABSOLUTE, GAUGE, PROFILE, WITH_ERROR
 
-_COMPONENTS = ("east", "north", "up", "error_velocity")
 _DECIBELS = {"units": "dB"}
 _FIFTH = 5
 
@@ -159,7 +157,7 @@ def _sensors(pings: _Pings) -> dict[str, Any]:
     variables = _present("time", {name: pings.leader(*at) for name, at in layout.SENSORS.items()})
     if "pressure" in variables:
         absolute = pings.settings.pressure_offset == 0
-        variables["pressure"] += ({"standard_name": "sea_water_pressure"} if absolute else GAUGE,)
+        variables["pressure"] += ({"standard_name": ABSOLUTE if absolute else GAUGE},)
     bit = layout.BOTTOM_AHRS if pings.kind.identifier == layout.BOTTOM_TRACK else layout.AHRS
     if (rate := pings.block(bit, *layout.ANGULAR_RATE)) is not None:
         motion = {"acceleration": pings.leader(0, *layout.ACCELERATION), "angular_rate": rate}
@@ -226,7 +224,7 @@ def _velocities(pings: _Pings, shape: tuple[int, int]) -> dict[str, Any]:
     if pings.axes != "beam" and not 2 <= pings.beams <= 4:
         return {}
     places = range({"earth": 0, "instrument": 3, "beam": pings.beams}[pings.axes], pings.beams)
-    variables = _present(PROFILE[:2], {_COMPONENTS[place]: column(place) for place in places})
+    variables = _present(PROFILE[:2], {WITH_ERROR[place]: column(place) for place in places})
     if pings.axes != "earth":
         variables |= _present(PROFILE, {f"{pings.axes}_velocity": column(None)})
     return variables

@@ -1,7 +1,7 @@
 """What Nortek's programs export of a Signature: Ocean Contour, Signature Deployment and MIDAS."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,12 @@ import xarray as xr
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats import exported
 from xtidal.io.formats.exported import Shaper, plausible, setting
+from xtidal.io.formats.signature_layout import janus_matrix, with_one_vertical
 from xtidal.io.stored import decoded_time, netcdf_contents, open_netcdf
 from xtidal.io.text import plain_name
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.variables.entry import GAUGE
 
 # The export's name of a stream: (ours, the prefixes of its settings)
 _STREAMS = {
@@ -41,18 +43,6 @@ _SENSORS = {
 _MAPPED = "binmap"
 _FACINGS = {4: "up", 5: "down"}
 _ORIENTATION_BIT = 25
-
-
-def with_one_vertical(parts: Sequence[Any]) -> list[Any]:
-    """Return x, y and the two verticals of a Signature as x, y, their mean and their difference."""
-    if len(parts) < 4:
-        return list(parts)
-    return [parts[0], parts[1], (parts[2] + parts[3]) / 2, parts[2] - parts[3]]
-
-
-def janus_matrix(matrix: Array) -> Array:
-    """Return Nortek's matrix from beams as one to x, y, z and, with four beams, the error."""
-    return np.array(with_one_vertical(list(matrix)))
 
 
 @dataclass(frozen=True)
@@ -178,8 +168,10 @@ def _sensors(stream: _Stream, shaper: Shaper, cells: int, beams: list[int]) -> x
     for name, fields in _SENSORS.items():
         if (values := stream.get(*fields)) is not None:
             ds[name] = shaper.series(values, fields[0])
+    if "heading" in ds:
+        ds["heading"] = ds["heading"].variable % 360
     if "pressure" in ds:
-        ds["pressure"].attrs["standard_name"] = "sea_water_pressure_due_to_sea_water"
+        ds["pressure"].attrs["standard_name"] = GAUGE
     beams = [n for n in beams if stream.get(f"ampbeam{n}", f"corbeam{n}") is not None] or beams
     for name, stem, units in (("echo_intensity", "Amp", "dB"), ("correlation", "Cor", "percent")):
         arrays = {f"{stem}Beam{n}": stream.get(f"{stem.lower()}beam{n}") for n in beams}

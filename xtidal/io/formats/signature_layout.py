@@ -4,6 +4,7 @@ A record is a header of 10 or 12 bytes with two checksums, its own and its conte
 the content. Offsets here count from the content's start. All numbers are little-endian.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ NO_BOTTOM = 65535
 # Bits of `contents`
 PRESSURE, TEMPERATURE, COMPASS, TILT = 0x1, 0x2, 0x4, 0x8
 VELOCITY, AMPLITUDE, CORRELATION, ALTIMETER = 0x20, 0x40, 0x80, 0x100
-WAVEFORM, SURFACE, ECHO, AHRS, PERCENT_GOOD = 0x200, 0x400, 0x800, 0x1000, 0x2000
+SURFACE, ECHO, AHRS, PERCENT_GOOD = 0x400, 0x800, 0x1000, 0x2000
 BOTTOM_DISTANCE, BOTTOM_MERIT, BOTTOM_AHRS = 0x100, 0x200, 0x400
 # Bits of `status`
 BLANK_IN_CM, SECOND_PLAN, ECHO_NUMBER = 0x2, 0x1_0000, 0xF000
@@ -95,6 +96,18 @@ def beams_and_cells(identifier: int, shape: Any) -> tuple[Any, Any]:
     return (1, shape) if identifier == ECHOSOUNDER else (shape >> 12, shape & 0x3FF)
 
 
+def with_one_vertical(parts: Sequence[Any]) -> list[Any]:
+    """Return x, y and the two verticals of a Signature as x, y, their mean and their difference."""
+    if len(parts) < 4:
+        return list(parts)
+    return [parts[0], parts[1], (parts[2] + parts[3]) / 2, parts[2] - parts[3]]
+
+
+def janus_matrix(matrix: Array) -> Array:
+    """Return Nortek's matrix from beams as one to x, y, z and, with four beams, the error."""
+    return np.array(with_one_vertical(list(matrix)))
+
+
 def four_components(stored: Array, scale: float, pick: int | None = None) -> Array:
     """Turn (record, x y z1 z2, cell) into x, y, (z1 + z2) / 2 and z1 - z2, or one of those."""
 
@@ -118,7 +131,7 @@ def bottom(stored: Array, beams: int, scale: float, combine: bool, wanted: str) 
         return np.where(distance > 0, distance / 1000, np.nan)
     velocity = np.where(lost, np.nan, velocity * np.float32(scale))
     if combine:
-        velocity[:, 2:] = velocity[:, 2:] @ np.array([[0.5, 1], [0.5, -1]], np.float32)
+        velocity = np.stack(with_one_vertical(list(velocity.T)), axis=1)
     return velocity
 
 

@@ -61,9 +61,7 @@ class Settings:
         """Return the matrix to x, y, z and, with four beams, z1 - z2 as the error velocity."""
         if beams < 3 or len(self.matrix) != beams**2 or None in self.matrix:
             return None
-        matrix = np.reshape(np.array(self.matrix, float), (beams, beams))
-        if beams == 4:
-            matrix[2:] = [[0.5, 0.5], [1, -1]] @ matrix[2:]
+        matrix = layout.janus_matrix(np.reshape(np.array(self.matrix, float), (beams, beams)))
         return matrix if np.linalg.matrix_rank(matrix) == beams else None
 
 

@@ -175,7 +175,7 @@ def _from_fields(columns: dict[str, list[Column]], body: Table) -> Array:
     fields = np.where(given, fields, 0).clip(-1, 9999)
     # NDBC's years had two digits until 1998.
     fields[0] += np.where(fields[0] < 69, 2000, 1900) * (fields[0] < 100)
-    stamps = from_calendar(*fields, np.zeros(len(given))) + duration(fields[5] % 1)
+    stamps = from_calendar(*fields, np.zeros(len(body.rows))) + duration(fields[5] % 1)
     if (wrong := given & (np.isnat(stamps) | (fields[:5] % 1 != 0).any(axis=0))).any():
         raise XtidalError(f"{body.where(int(wrong.argmax()))}: its date or time is impossible.")
     return np.where(given, stamps, NOT_A_TIME)

@@ -6,6 +6,13 @@ from typing import Any
 
 PHASES = ("ebb", "flood", "composite")
 METHODS = ("hub", "log", "power", "const", "tangent", "linear", "data")
+EARTH = ("east", "north", "up")
+WITH_ERROR = (*EARTH, "error_velocity")
+# What follows from east and north, and is stale once they change.
+DERIVED = ("speed", "direction", "signed_speed")
+PROFILE = ("time", "bin", "beam")
+# The standard names of a pressure without the atmosphere's, and with it.
+GAUGE, ABSOLUTE = "sea_water_pressure_due_to_sea_water", "sea_water_pressure"
 
 
 @dataclass(frozen=True)
