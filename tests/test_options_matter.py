@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import xtidal
 from tests.support import TILTED, TURBINE, open_synthetic, record
 from tests.tower.towers import SECONDS, opened, small
 from xtidal.stages import STAGES
