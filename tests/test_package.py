@@ -47,6 +47,14 @@ def test_importing_loads_no_heavy_library():
     assert {name.partition(".")[0] for name in loaded} - sys.stdlib_module_names == {"xtidal"}
 
 
+def test_reading_matlab_files_leaves_the_options_of_pandas_alone():
+    program = (
+        "import pandas as pd, xtidal.io.matlab as m; pd.options.future.infer_string = False; "
+        "m.library(); print(pd.options.future.infer_string)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "False"
+
+
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "utide", None)
     with pytest.raises(xtidal.XtidalError, match=r'pip install "\.\[tides\]"'):

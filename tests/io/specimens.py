@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import scipy.io
 import xarray as xr
-from matio import save_to_mat
+
+from xtidal.io import matlab
 
 STEPS, CELLS, STEP = 48, 5, 900
 HEADING = 30.0
@@ -47,7 +48,8 @@ def save_mat(path, content, version="5"):
     if version == "5":
         scipy.io.savemat(path, content, do_compression=True)
     else:
-        save_to_mat(str(path), {k: _as_matlab(v) for k, v in content.items()}, version=version)
+        arrays = {name: _as_matlab(value) for name, value in content.items()}
+        matlab.library().save_to_mat(str(path), arrays, version=version)
     return path
 
 

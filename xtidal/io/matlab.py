@@ -1,20 +1,33 @@
 """MATLAB files as plain dicts and arrays."""
 
+import functools
+import importlib
 import warnings
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xtidal.io.limits import MAX_NESTING
 from xtidal.io.matlab_limits import check, too_deep
 from xtidal.model.errors import XtidalError
 
 
+@functools.cache
+def library() -> ModuleType:
+    """Import mat-io, and undo its change to how pandas holds text: in 2.2 that needs pyarrow."""
+    with warnings.catch_warnings():
+        # pandas 3 deprecates the option.
+        warnings.simplefilter("ignore")
+        with pd.option_context("future.infer_string", pd.get_option("future.infer_string")):
+            return importlib.import_module("matio")
+
+
 def load(path: Path) -> dict[str, Any]:
     """Load a MATLAB file: structs become dicts, cells lists, text str, and arrays are squeezed."""
-    from matio import load_from_mat
-
+    load_from_mat = library().load_from_mat
     try:
         check(path)
         with warnings.catch_warnings():
