@@ -36,6 +36,18 @@ def test_a_heading_of_another_convention_goes_from_0_to_360(tmp_path):
     np.testing.assert_allclose(xtidal.open(tmp_path / "a.nc")["heading"], [270, 0, 170])
 
 
+def test_cells_are_placed_only_where_the_file_does_not(synthetic_file, tmp_path):
+    record(sine(), z=[1, 2, 3]).drop_vars("z").to_netcdf(path := tmp_path / "a.nc")
+    ds = xtidal.open(path, first_cell=1.5, cell_size=2, instrument_height=0.5)
+    assert (ds["range"].values.tolist(), ds["z"].values.tolist()) == ([1.5, 3.5, 5.5], [2, 4, 6])
+    with pytest.raises(xtidal.XtidalError, match="both first_cell and cell_size"):
+        xtidal.open(path, cell_size=2)
+    same = xtidal.open(synthetic_file, first_cell=2.1, cell_size=1)
+    np.testing.assert_array_equal(same["range"], xtidal.open(synthetic_file)["range"])
+    with pytest.raises(xtidal.XtidalError, match="drop first_cell"):
+        xtidal.open(synthetic_file, first_cell=3)
+
+
 def test_heights_follow_the_facing(synthetic_file):
     assert float(xtidal.open(synthetic_file, instrument_height=1)["z"][0]) == pytest.approx(3.1)
     down = xtidal.open(synthetic_file, instrument_height=50, orientation="down")

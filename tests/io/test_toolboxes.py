@@ -55,6 +55,13 @@ def test_both_stat_files_come_out_ebb_positive(tmp_path, polagye):
     np.testing.assert_allclose(stats.tidal.ops(TURBINE).tidal["P"][:, 0], power, rtol=1e-6)
 
 
+def test_utc_offset_moves_every_time_of_a_stat_file(tmp_path):
+    path = save_mat(tmp_path / "a.mat", specimens.stat(polagye=False))
+    local, utc = xtidal.open(path), xtidal.open(path, utc_offset=-8)
+    for name in ("time", "time_bounds", "mid_time", "slack_time"):
+        np.testing.assert_array_equal(utc[name], local[name].values + np.timedelta64(8, "h"))
+
+
 def test_heights_from_the_surface_and_an_unknown_sign(tmp_path):
     content = specimens.stat(False)
     content["z"] = content["z"] - 30

@@ -62,6 +62,11 @@ def test_flood_is_assumed_aloud_and_a_poor_heading_is_doubted():
     assert record(sine()).tidal.qa(flood_heading=170).tidal.stats().tidal["fld.d_mean"] == 180
 
 
+def test_a_guess_of_the_flood_is_told_once():
+    stats = record(sine(), 30).tidal.qa().tidal.stats()
+    assert stats.attrs["warnings"].count("Flood was assumed to run towards 30") == 1
+
+
 def test_distributions_by_hand():
     ds = record([0.04, 0.06, 1.0, 1.04], np.array([359.7, 180, 180, 0.4]))
     stats = ds.tidal.stats(flood_heading=0)

@@ -124,6 +124,11 @@ def test_layers_and_limits_of_ones_own(ds, result):
     assert float(lookup(coastal, "Cup_WS_10m").max()) <= 5
 
 
+def test_a_wild_rate_is_refused():
+    with pytest.raises(xtidal.XtidalError, match="600,000,000 samples; the limit"):
+        qa(built([10], cup_speed=np.ones(9), rate=1e6))
+
+
 def test_units_are_honoured():
     ds = built([10], cup_speed=np.tile([9.0, 11], 50), rate=1)
     ds["cup_speed"].attrs["units"] = "knots"

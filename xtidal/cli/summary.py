@@ -1,13 +1,12 @@
 """The headline figures of a run, as text."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from xtidal.model.arrays import mean_where
 from xtidal.model.times import iso
 from xtidal.model.towers.codes import PASS
+from xtidal.report.content import prefixed
 
 
 def aligned(rows: list[tuple[str, str]]) -> str:
@@ -16,8 +15,8 @@ def aligned(rows: list[tuple[str, str]]) -> str:
     return "\n".join(f"  {label:<{width}}  {value}" for label, value in rows)
 
 
-def _figure(value: Any, digits: int, units: str) -> str:
-    return "unknown" if np.isnan(value) else f"{float(value):.{digits}f} {units}"
+def _figure(value: xr.DataArray, digits: int, units: str, absent: str = "unknown") -> str:
+    return absent if np.isnan(value) else f"{float(value):.{digits}f} {units}"
 
 
 def _period(stats: xr.Dataset) -> str:
@@ -31,8 +30,9 @@ def summarise_tower(stats: xr.Dataset) -> str:
         if name in stats:
             speed = stats[name].where(stats[f"{name}_qc"] == PASS)
             for height, values in zip(speed[speed.dims[1]].values, speed.values.T, strict=True):
-                mean, count = _figure(mean_where(values), 2, "m/s"), np.isfinite(values).sum()
-                rows.append((f"{sensor} at {height:g} m", f"{mean}, of {count:,} that passed"))
+                count = np.isfinite(values).sum()
+                mean = f"{float(mean_where(values)):.2f} m/s, of {count:,} that passed"
+                rows.append((f"{sensor} at {height:g} m", mean if count else "no interval passed"))
     return f"Mean wind\n{aligned(rows)}"
 
 
@@ -52,18 +52,18 @@ def summarise(stats: xr.Dataset, ops: xr.Dataset | None, long_term: xr.Dataset |
         cell.sel(phase="composite"),
         f"degrees {stats.attrs.get('north_reference', 'true')}",
     )
+    days = float(stats["record_length"])
+    length = f"{days:.1f} days" if days >= 1 else f"{24 * days:.2g} h"
+    slow = f"unknown: no speed reaches dir_min_s, {stats.attrs['stats_dir_min_s']:g} m/s"
     rows = [
         ("period", _period(stats)),
-        (
-            "length",
-            f"{float(stats['record_length']):.1f} days, {float(stats['coverage']):.1%} valid",
-        ),
+        ("length", f"{length}, {float(stats['coverage']):.1%} valid"),
         ("mean depth", _figure(stats["mean_water_depth"], 2, "m")),
         ("mean speed", _figure(both["mean_speed"], 3, "m/s")),
         ("largest speed", _figure(both["max_speed"], 3, "m/s")),
         ("power density", _figure(both["mean_power_density"], 3, "kW/m2")),
-        ("flood towards", _figure(cell["mean_direction"].sel(phase="flood"), 1, north)),
-        ("ebb towards", _figure(cell["mean_direction"].sel(phase="ebb"), 1, north)),
+        ("flood towards", _figure(cell["mean_direction"].sel(phase="flood"), 1, north, slow)),
+        ("ebb towards", _figure(cell["mean_direction"].sel(phase="ebb"), 1, north, slow)),
     ]
     parts = [f"Resource{where}\n{aligned(rows)}"]
     parts += [] if ops is None else [_yield(ops)]
@@ -74,7 +74,10 @@ def summarise(stats: xr.Dataset, ops: xr.Dataset | None, long_term: xr.Dataset |
 def _long_term(result: xr.Dataset) -> str:
     hub, years = result.sel({"method": "hub"}), result["year"].values
     levels = hub["energy_exceeded"]
-    rows = [(f"P{p:g}", _figure(levels.sel(p_level=p), 3, "GWh/year")) for p in (50, 90)]
+    factor, units = prefixed("GWh", hub["long_term_energy"])
+    rows = [
+        (f"P{p:g}", _figure(factor * levels.sel(p_level=p), 3, f"{units}/year")) for p in (50, 90)
+    ]
     rows += [
         ("losses", f"{float(result['total_loss']):.1%}"),
         ("uncertainties left out", result.attrs["uncertainty_absent"]),
@@ -83,18 +86,22 @@ def _long_term(result: xr.Dataset) -> str:
 
 
 def _yield(ops: xr.Dataset) -> str:
+    power, power_units = prefixed("MW", ops["rated_power"])
+    energy, energy_units = prefixed("GWh", ops["annual_energy"][0])
     rows = []
     for method in ops["method"].values:
         one = ops.sel({"method": method})
         figures = (
-            f"{float(one['mean_power']):.4f} MW mean, {float(one['annual_energy']):.3f} GWh/year, "
+            f"{_figure(power * one['mean_power'], 4, power_units)} mean, "
+            f"{_figure(energy * one['annual_energy'], 3, energy_units)}/year, "
             f"capacity factor {float(one['capacity_factor']):.1%}"
         )
         rows.append(
             (str(method), "cannot be estimated" if np.isnan(one["mean_power"]) else figures)
         )
     return (
-        f"Turbine of {ops.attrs['turbine_diameter']:g} m and {float(ops['rated_power']):.3f} MW, "
+        f"Turbine of {ops.attrs['turbine_diameter']:g} m and "
+        f"{_figure(power * ops['rated_power'], 3, power_units)}, "
         f"by estimate (before losses; yearly figures are {ops.attrs['annual_energy_rating']})\n"
         f"{aligned(rows)}"
     )

@@ -24,15 +24,17 @@ def on_utc(ds: xr.Dataset, options: OpenOptions, period: Array) -> xr.Dataset:
         years = options.clock_year - 1970 - period[0].astype("M8[Y]").astype(int)
         # One shift for all: the clock counted its own leap days, not those of the true year.
         shift = shift + (month.astype("M8[ns]") - (month + 12 * years).astype("M8[ns]"))
-    if drift := options.clock_drift:
-        span = seconds_since_start(period)[1]
-        if abs(drift) > 0.1 * span:
-            raise XtidalError(f"clock_drift is {drift:g} s, in a record of only {span:g} s.")
-        shift = shift + duration(drift * ((ds["time"].values - period[0]) / duration(span)))
-    if "time_bounds" in ds:
-        bounds = ds["time_bounds"].variable - xr.Variable(("time",) * shift.ndim, shift)
-        ds = ds.assign(time_bounds=bounds)
-    return ds.assign_coords(time=ds["time"].values - shift)
+    drift, span = options.clock_drift or 0, seconds_since_start(period)[1]
+    if abs(drift) > 0.1 * span:
+        raise XtidalError(f"clock_drift is {drift:g} s, in a record of only {span:g} s.")
+
+    def corrected(stamps: Array) -> Array:
+        gained = duration(drift * ((stamps - period[0]) / duration(span))) if drift else 0 * shift
+        return np.asarray(stamps - (shift + gained))
+
+    # Bounds, and a result's times of slack water, are on the same clock.
+    dated = {name: v for name, v in ds.variables.items() if v.dtype.kind == "M"}
+    return ds.assign({name: (v.dims, corrected(v.values), v.attrs) for name, v in dated.items()})
 
 
 def review_dates(ds: xr.Dataset, notes: Notes) -> None:

@@ -16,6 +16,8 @@ MAX_OBJECTS = 1_000_000
 MAX_STEP_BYTES = 1 << 26
 MAX_BINS = 10_000
 MAX_STREAMS = 200
+# In a tower's interval: more than a day at 100 Hz.
+MAX_SAMPLES = 10_000_000
 # For what is read into memory whole: MATLAB files, and one coordinate of a lazy file.
 MAX_LOADED_BYTES = 1 << 34
 # Deflate cannot pack more tightly than this, so a larger claim has no data behind it.

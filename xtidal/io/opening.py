@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.io.clock import on_utc, review_dates
-from xtidal.io.conform import conform, has_currents, with_sound_time
+from xtidal.io.conform import HEIGHTS, conform, has_currents, with_sound_time
 from xtidal.io.detect import Many, Source, detect
 from xtidal.io.joining import concatenate, group
 from xtidal.io.options import OpenOptions
@@ -22,6 +22,8 @@ from xtidal.model.options import takes
 from xtidal.model.provenance import finish, product_of
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+# In metres.
+_SAME_RANGE = 0.05
 
 
 @takes(OpenOptions)
@@ -176,6 +178,8 @@ def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Array) -> xr.Datas
     if options.orientation is not None:
         _check_turnable(ds, options.orientation)
         ds.attrs["orientation"] = options.orientation
+    if options.first_cell or options.cell_size:
+        ds = _with_cells(ds, options.first_cell, options.cell_size)
     if options.instrument_height is not None:
         if "z" in ds.coords and "range" not in ds.coords:
             raise XtidalError("The file gives heights above the seabed; drop instrument_height.")
@@ -188,6 +192,26 @@ def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Array) -> xr.Datas
         elif "bin" not in ds.dims and has_currents(ds):
             ds.coords["z"] = height
     return on_utc(ds, options, period) if "time" in ds.dims else ds
+
+
+def _with_cells(ds: xr.Dataset, first: float | None, size: float | None) -> xr.Dataset:
+    """Give the cells their ranges. Those that a file states are only checked."""
+    if "bin" not in ds.dims:
+        return ds
+    if not set(HEIGHTS) & set(ds.coords):
+        if first is None or size is None:
+            raise XtidalError("To place the cells, give both first_cell and cell_size.")
+        ranges = first + size * (ds["bin"].values - 1)
+        return ds.assign_coords(range=("bin", ranges)).assign_attrs(cell_size=size)
+    places = next(ds[name].values for name in reversed(HEIGHTS) if name in ds.coords)
+    own = {
+        "first_cell": places[0] if "range" in ds.coords else np.nan,
+        "cell_size": np.abs(np.diff(places, append=np.nan))[0],
+    }
+    for (name, stated), given in zip(own.items(), (first, size), strict=True):
+        if given is not None and not abs(given - stated) <= _SAME_RANGE:
+            raise XtidalError(f"The file places its cells itself, and otherwise; drop {name}.")
+    return ds
 
 
 def _check_turnable(ds: xr.Dataset, orientation: str) -> None:

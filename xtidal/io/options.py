@@ -21,6 +21,13 @@ class OpenOptions(Options):
     instrument_height: float | None = option(
         None, "Height of the head above the seabed.", "m", low=0
     )
+    first_cell: float | None = option(
+        None, "For profiles that do not state it: from the head to the first cell's centre.", "m",
+        positive=True,
+    )  # fmt: skip
+    cell_size: float | None = option(
+        None, "For such profiles: from one cell's centre to the next.", "m", positive=True
+    )
     utc_offset: float | None = option(
         None, "How far the file's clock was set ahead of UTC: -4 for UTC-4.", "h", low=-14, high=14
     )

@@ -119,7 +119,7 @@ def _note_sample(few: xr.Dataset, notes: Notes) -> None:
         if len(over_ground) and (speed := float(np.median(over_ground))) > _MOVING_PLATFORM:
             notes.add(
                 f"The head moves over the seabed at about {speed:.1f} m/s, and the velocities are "
-                "relative to the head."
+                "relative to the head. For a vessel, use transect."
             )
 
 

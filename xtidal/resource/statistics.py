@@ -1,11 +1,12 @@
 """`stats`: the resource statistics of a record."""
 
+import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xtidal.frames.axis import find_flood, flood_axis, signed_speed
+from xtidal.frames.axis import Flood, find_flood, flood_axis, signed_speed
 from xtidal.io.conform import conform
 from xtidal.model.angles import wrap
 from xtidal.model.arrays import mean_where
@@ -31,6 +32,9 @@ from xtidal.resource.ensembles import (
 )
 from xtidal.resource.options import StatOptions
 from xtidal.resource.profile_fits import fit_profiles
+
+_NUMBERS = re.compile(r"[\d.]+")
+_SAME_FLOOD = 10.0
 
 
 @takes(StatOptions)
@@ -68,17 +72,7 @@ def describe(ds: xr.Dataset, options: StatOptions, also: Any = None) -> xr.Datas
     means = windows.means(series_to_average(ds), also)
     ens = gather(ds, windows, means, options, notes)
     east, north = ens.velocity["east"], ens.velocity["north"]
-    seconds = seconds_since_start(ens.middle)
-    level = ens.levels.get("water_depth", ens.levels.get("sensor_depth"))
-    given = stated_flood(ds) if options.flood_heading is None else options.flood_heading
-    flood = find_flood(east, north, seconds, level, given, notes)
-    if (
-        "signed_speed" in ds
-        and abs(wrap(ds.attrs.get("flood_heading", np.nan) - flood.heading)) > 90
-    ):
-        notes.add(
-            "The input's signed_speed has ebb and flood the other way round; it was not used."
-        )
+    flood = _flood(ds, ens, options, notes)
     cells = list(zip(east.T, north.T, strict=True))
     axis = np.array(in_threads(lambda cell: flood_axis(cell[0], cell[1], flood.heading), cells))
     signed = np.array([signed_speed(*cell, a) for cell, a in zip(cells, axis, strict=True)]).T
@@ -98,6 +92,24 @@ def describe(ds: xr.Dataset, options: StatOptions, also: Any = None) -> xr.Datas
     result.attrs = inherited | {"flood_heading": flood.heading, "flood_source": flood.source}
     used = options.as_attributes() | {"t_ens": ens.length, "num_ens": ens.samples}
     return finish(result, "stats", notes, used)
+
+
+def _flood(ds: xr.Dataset, ens: Ensembles, options: StatOptions, notes: Notes) -> Flood:
+    """Settle which way the flood runs. A guess that only confirms that of `qa` is not news."""
+    level = ens.levels.get("water_depth", ens.levels.get("sensor_depth"))
+    given = stated_flood(ds) if options.flood_heading is None else options.flood_heading
+    east, north, own = ens.velocity["east"], ens.velocity["north"], Notes("stats")
+    flood = find_flood(east, north, seconds_since_start(ens.middle), level, given, own)
+    apart = abs(wrap(ds.attrs.get("flood_heading", np.nan) - flood.heading))
+    told = _NUMBERS.sub("", str(ds.attrs.get("warnings", ""))) if apart < _SAME_FLOOD else ""
+    for line in own.lines:
+        if _NUMBERS.sub("", line) not in told:
+            notes.add(line)
+    if "signed_speed" in ds and apart > 90:
+        notes.add(
+            "The input's signed_speed has ebb and flood the other way round; it was not used."
+        )
+    return flood
 
 
 def _whole_record(ens: Ensembles, options: StatOptions, notes: Notes) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xtidal.io.limits import MAX_SAMPLES
 from xtidal.model.blocks import bounded, is_lazy
 from xtidal.model.errors import Notes, XtidalError, suggestion
 from xtidal.model.options import takes
@@ -119,6 +120,11 @@ def _with_options(setup: Setup, options: TowerQaOptions) -> Setup:
     samples = round(options.interval * setup.rate) if options.interval else setup.samples
     if not 2 <= samples <= 86400 * setup.rate:
         raise XtidalError("interval must hold two samples, and be at most a day.")
+    if samples > MAX_SAMPLES:
+        raise XtidalError(
+            f"An interval at {setup.rate:g} Hz has {samples:,} samples; the limit is "
+            f"{MAX_SAMPLES:,}. Check the time stamps, or give a shorter interval."
+        )
     return replace(setup, channels=channels, samples=samples)
 
 

@@ -71,7 +71,8 @@ def rotor_flow(ds: xr.Dataset, turbine: Turbine, notes: Notes) -> RotorFlow:
         flow = _single_level(east[:, 0], north[:, 0], grid, hub, notes)
     elif grid is None:
         raise XtidalError(
-            "Placing a rotor needs the cells' heights: give the Dataset a coordinate z, in m."
+            "Placing a rotor needs the cells' heights: give first_cell and cell_size when opening, "
+            "or give the Dataset a coordinate z, in m."
         )
     elif np.isnan(hub).all():
         raise XtidalError(

@@ -49,10 +49,9 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
         raise XtidalError(f"Its speeds reach {fastest:.0f}, too fast for m/s. Give units.")
     cells = slice(np.flatnonzero(np.isfinite(speed).any(axis=0))[-1] + 1)
     speed, angle = speed[:, cells], np.radians(angle[:, cells])
-    notes.add(
-        "The file does not give the cells' places, nor which north it uses; true was assumed. For "
-        "heights, use assign_coords(z=('bin', metres_above_the_seabed))."
-    )
+    notes.add("The file does not say which north it uses; true north was assumed.")
+    if source.options.first_cell is None:
+        notes.add("For the cells' heights, give first_cell, cell_size and instrument_height.")
     variables = {
         "east": (("time", "bin"), speed * np.sin(angle)),
         "north": (("time", "bin"), speed * np.cos(angle)),
