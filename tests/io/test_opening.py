@@ -91,10 +91,11 @@ def test_a_product_opens_unchanged(synthetic_stats, tmp_path):
         (b"", "is empty"),
         (np.random.default_rng(0).bytes(5000), "no format"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+        (b"time,east,north\n" * 9 + b"\0\n", "is text, but line 10 holds"),
         (b"MATLAB 5.0" + bytes(200), "damaged MATLAB"),
         (b"\x89HDF\r\n\x1a\n" + bytes(200), "cannot be read"),
     ],
-    ids=["missing", "empty", "noise", "pointer", "matlab", "hdf5"],
+    ids=["missing", "empty", "noise", "pointer", "control", "matlab", "hdf5"],
 )
 def test_an_unreadable_file_is_named(tmp_path, content, message):
     if content is not None:

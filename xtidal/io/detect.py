@@ -12,7 +12,7 @@ import xarray as xr
 
 from xtidal.io import formats, stored
 from xtidal.io.options import OpenOptions
-from xtidal.io.text import OLD_WORKBOOK, Table, head_text, is_workbook, read_tables
+from xtidal.io.text import OLD_WORKBOOK, Table, head_text, is_workbook, read_tables, stray_control
 from xtidal.model.errors import Notes, XtidalError
 
 _HEAD_BYTES = 1 << 18
@@ -156,6 +156,8 @@ def detect(source: Source) -> Format:
         found = f"is a MATLAB file that holds {', '.join(list(source.matlab)[:8]) or 'nothing'}"
     elif source.head.startswith(OLD_WORKBOOK):
         found = "is an .xls or a locked workbook, which needs saving as .xlsx or CSV"
+    elif place := stray_control(source.head):
+        raise XtidalError(f"{source.path} is text, but {place}. Remove the control characters.")
     raise XtidalError(
         f"{source.path} is in no format that xtidal reads: it {found}. Known formats: "
         f"{'; '.join(candidate.name for candidate in known_formats())}."

@@ -133,8 +133,24 @@ def plain_name(cell: str) -> str:
 
 def head_text(head: bytes) -> str:
     """Return the start of a file as text, to recognise it by; empty if the file is not text."""
-    text = _tidy(head.decode(_marked_encoding(head) or "utf-8", errors="replace"))
+    text = _roughly_decoded(head)
     return "" if _CONTROLS.search(text) else text
+
+
+def stray_control(head: bytes) -> str:
+    """Say where a file that is text but for a few control characters has one; else nothing."""
+    text = _roughly_decoded(head)
+    found = _CONTROLS.search(text)
+    return _place_of(found) if found and len(_CONTROLS.findall(text)) < len(text) / 50 else ""
+
+
+def _roughly_decoded(head: bytes) -> str:
+    return _tidy(head.decode(_marked_encoding(head) or "utf-8", errors="replace"))
+
+
+def _place_of(control: re.Match[str]) -> str:
+    line = control.string.count("\n", 0, control.start()) + 1
+    return f"line {line} holds {control[0]!r}"
 
 
 def is_workbook(head: bytes) -> bool:
@@ -160,8 +176,7 @@ def decode(data: bytes, name: str, notes: Notes) -> str:
         )
     text = _tidy(text)
     if found := _CONTROLS.search(text):
-        line = text.count("\n", 0, found.start()) + 1
-        raise XtidalError(f"{name} is not text, or is damaged: line {line} holds {found[0]!r}.")
+        raise XtidalError(f"{name} is not text, or is damaged: {_place_of(found)}.")
     return text
 
 

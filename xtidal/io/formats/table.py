@@ -69,7 +69,8 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
         raise XtidalError(
             "It is in no format that xtidal reads. A table needs a header with time and either "
             "east and north (or u and v), or speed and direction, or else water level or air "
-            f"pressure. Found: {', '.join(repr(cell[:30]) for cell in widest[:10])}."
+            "pressure; a tower's needs TITANIC's names. "
+            f"Found: {', '.join(repr(cell[:30]) for cell in widest[:10])}."
         )
     if len(sheets) > 1 and source.options.stream is None:
         notes.add(f"Each sheet with a table is a stream; choose with stream=: {', '.join(sheets)}.")
