@@ -194,3 +194,5 @@ def test_a_real_vector_agrees_with_mhkit(data):
     assert result["north_up_covariance"] == pytest.approx(0.001052, rel=0.03)
     # Its noise variance is 0.9 of the true one.
     assert noise[:2].sum() == pytest.approx((0.0407**2 + 0.0438**2) / 0.9, rel=0.03)
+    # Its Lumley-Terray rate from 0.3 to 2 Hz, less noise. The taper alone moves that by a tenth.
+    assert result["axis_dissipation_rate"][2] == pytest.approx(1.181e-6, rel=0.1)
