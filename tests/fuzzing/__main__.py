@@ -18,7 +18,8 @@ from pathlib import Path
 import numpy as np
 
 REAL_FILES = Path(__file__).parents[3] / "shared" / "data"
-CAPS = ["-timeout=20", "-rss_limit_mb=2048", "-malloc_limit_mb=2048"]
+# Atheris's instrumentation leaks 10 kB for each input, so the process is renewed.
+CAPS = ["-timeout=20", "-rss_limit_mb=2048", "-malloc_limit_mb=2048", "-runs=50000"]
 
 
 def fuzz(name, folder, seconds):
@@ -61,7 +62,7 @@ def fuzz(name, folder, seconds):
 
 
 def supervise(name, out, seconds):
-    """Fuzz one parser for `seconds` in all, starting again after a crash. Return the findings."""
+    """Fuzz one parser for `seconds` in all, in as many processes as it takes."""
     folder, inputs, end = out / name, 0, time.monotonic() + seconds
     folder.mkdir(parents=True, exist_ok=True)
     for old in folder.glob("found-*"):

@@ -63,12 +63,14 @@ def opens_or_refuses(path):
 
 
 def oddly_filled(content, random):
-    """Drop, replace or reshape one field."""
+    """Drop, rename, replace or reshape one field."""
     parent = content = copy.deepcopy(content)
     while isinstance(parent[key := random.choice(list(parent))], dict) and random.random() < 0.9:
         parent = parent[key]
     if (draw := random.random()) < 0.2:
         del parent[key]
+    elif draw < 0.35:
+        parent[random.choice([key[:-1] or "x", *parent])] = parent.pop(key)
     elif draw < 0.6 or not isinstance(parent[key], np.ndarray):
         parent[key] = ODDITIES[random.integers(len(ODDITIES))]
     else:
@@ -88,6 +90,12 @@ def test_odd_contents(tmp_path, name, rounds=ROUNDS):
     (save, content), random = STRUCTURED[name], np.random.default_rng(0)
     for number in range(rounds):
         opens_or_refuses(save(tmp_path / f"{number}", oddly_filled(content, random)))
+
+
+def test_a_signal_without_cells_is_refused(tmp_path):
+    adcp = specimens.rdradcp() | {"corr": np.ones(STEPS)}
+    with pytest.raises(XtidalError, match=r"corr has the shape .* not \(bin, 4, time\)"):
+        xtidal.open(save_mat(tmp_path / "a", {"adcp": adcp}))
 
 
 @pytest.mark.parametrize("name", [*TEXTS, "zip", "mat"])

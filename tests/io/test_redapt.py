@@ -126,3 +126,11 @@ def test_files_join_in_any_order(tmp_path):
     for name, rows in (("a", slice(20, None)), ("b", slice(25))):
         save_mat(tmp_path / name, {k: v[rows] for k, v in redapt(earth=True).items()}, "v7.3")
     assert_flow(xtidal.open(tmp_path / "*"))
+
+
+@pytest.mark.parametrize(("instrument", "added"), [("ADCP", ["Amp"]), ("SBD", ["X", "Y", "Z"])])
+def test_fields_of_two_instruments_are_refused(tmp_path, instrument, added):
+    fields = redapt(instrument)
+    fields |= dict.fromkeys(added, fields["B1"])
+    with pytest.raises(XtidalError, match="not those of one instrument"):
+        xtidal.open(save_mat(tmp_path / "a", fields))

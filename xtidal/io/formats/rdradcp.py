@@ -77,7 +77,7 @@ def signals(adcp: dict[str, Any], shaper: Shaper, cells: int) -> dict[str, xr.Va
     for name, field in _SIGNALS.items():
         if member(adcp, field) is not None:
             values = shaper.first(adcp[field], field)
-            if values.shape[1:] not in ((cells, _BEAMS), (_BEAMS,) * (cells == 1)):
+            if values.shape[1:] != (cells, _BEAMS) and (cells, *values.shape[1:]) != (1, _BEAMS):
                 raise XtidalError(f"{field} has the shape {adcp[field].shape}, not (bin, 4, time).")
             whole = ((values >= 0) & (values < 256) & (values == np.floor(values))).all()
             values = values.astype(np.uint8 if whole else np.float32)

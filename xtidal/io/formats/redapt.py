@@ -12,7 +12,7 @@ from xtidal.io.formats.redapt_configuration import Configuration, level_in, on_g
 from xtidal.io.formats.redapt_state import with_system_state
 from xtidal.io.stored import netcdf_contents, open_netcdf
 from xtidal.model.arrays import Array
-from xtidal.model.errors import Notes
+from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration
 
 _AVERAGED = "DATA_DA"
@@ -153,6 +153,11 @@ def _profiles(
         absent = [values[0] * np.nan] * (axes == "instrument" and instrument == "ADCP")
         found = exported.velocities(axes, values + absent)
         found.pop("error_velocity", None)
+        if axes != "earth" and whole.sizes.get("beam") not in (None, len(values + absent)):
+            raise XtidalError(
+                f"It has velocities in {len(values + absent)} {axes} axes, but signals of "
+                f"{whole.sizes['beam']} beam(s). Its fields are not those of one instrument."
+            )
         streams[axes] = _described(whole.assign(found), axes, instrument, notes)
     main = next(iter(streams))
     if instrument == "ADCP" and main == "instrument" and "beam" in streams:
