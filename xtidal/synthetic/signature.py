@@ -83,11 +83,15 @@ class Signature:
 
 
 def write_signature(
-    path: Path, pings: int, site: Site | None = None, head: Signature | None = None, seed: int = 0
+    path: Path | str,
+    pings: int,
+    site: Site | None = None,
+    head: Signature | None = None,
+    seed: int = 0,
 ) -> Path:
     """Write `pings` synthetic pings to `path`, in flat memory, and return the path."""
     site, head, random = site or Site(), head or Signature(), np.random.default_rng(seed)
-    with path.open("wb") as file:
+    with open(path, "wb") as file:
         file.write(framed(0xA0, _settings(head)).tobytes())
         for first in range(0, pings, _BATCH):
             seconds = np.arange(first, min(first + _BATCH, pings)) * head.interval
@@ -96,7 +100,7 @@ def write_signature(
                 between = seconds + head.interval / 2
                 records.append(framed(0x18, _pings(between, True, site, head, random)))
             file.write(np.hstack(records).tobytes())
-    return path
+    return Path(path)
 
 
 def framed(identifier: int, content: Array) -> Array:

@@ -66,14 +66,18 @@ class Vector:
 
 
 def write_vector(
-    path: Path, seconds: int, site: Site | None = None, head: Vector | None = None, seed: int = 0
+    path: Path | str,
+    seconds: int,
+    site: Site | None = None,
+    head: Vector | None = None,
+    seed: int = 0,
 ) -> Path:
     """Write `seconds` of synthetic sampling to `path`, in flat memory, and return the path."""
     site, head, random = site or Site(), head or Vector(), np.random.default_rng(seed)
     axes = ("earth", "instrument", "beam").index(head.axes)
     length, interval = head.burst or (seconds, 0)
     user = {16: 512 // head.rate, 18: 3, 32: axes, 34: 1, 38: interval}
-    with path.open("wb") as file:
+    with open(path, "wb") as file:
         file.write(nortek.configuration("VEC 0001", 6000, np.linalg.inv(_BEAMS), user))
         for burst, done in enumerate(range(0, seconds, length)):
             header = nortek.blank_records(0x12, 1, 42)
@@ -82,7 +86,7 @@ def write_vector(
             todo = np.arange(min(length, seconds - done))
             for part in np.array_split(todo, len(todo) * head.rate // _BATCH + 1):
                 file.write(_seconds(part, burst * interval, site, head, random).tobytes())
-    return path
+    return Path(path)
 
 
 def _stamps(seconds: Array, head: Vector) -> Array:

@@ -72,15 +72,19 @@ class Workhorse:
 
 
 def write_pd0(
-    path: Path, pings: int, site: Site | None = None, head: Workhorse | None = None, seed: int = 0
+    path: Path | str,
+    pings: int,
+    site: Site | None = None,
+    head: Workhorse | None = None,
+    seed: int = 0,
 ) -> Path:
     """Write `pings` synthetic ensembles to `path`, in flat memory, and return the path."""
     site, head, random = site or Site(), head or Workhorse(), np.random.default_rng(seed)
-    with path.open("wb") as file:
+    with open(path, "wb") as file:
         for first in range(0, pings, _BATCH):
             numbers = np.arange(first, min(first + _BATCH, pings))
             file.write(_ensembles(numbers, site, head, random).tobytes())
-    return path
+    return Path(path)
 
 
 def _ensembles(numbers: Array, site: Site, head: Workhorse, random: np.random.Generator) -> Array:
