@@ -91,7 +91,7 @@ def write_signature(
 ) -> Path:
     """Write `pings` synthetic pings to `path`, in flat memory, and return the path."""
     site, head, random = site or Site(), head or Signature(), np.random.default_rng(seed)
-    with open(path, "wb") as file:
+    with Path(path).open("wb") as file:
         file.write(framed(0xA0, _settings(head)).tobytes())
         for first in range(0, pings, _BATCH):
             seconds = np.arange(first, min(first + _BATCH, pings)) * head.interval

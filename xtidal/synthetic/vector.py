@@ -77,7 +77,7 @@ def write_vector(
     axes = ("earth", "instrument", "beam").index(head.axes)
     length, interval = head.burst or (seconds, 0)
     user = {16: 512 // head.rate, 18: 3, 32: axes, 34: 1, 38: interval}
-    with open(path, "wb") as file:
+    with Path(path).open("wb") as file:
         file.write(nortek.configuration("VEC 0001", 6000, np.linalg.inv(_BEAMS), user))
         for burst, done in enumerate(range(0, seconds, length)):
             header = nortek.blank_records(0x12, 1, 42)

@@ -80,7 +80,7 @@ def write_pd0(
 ) -> Path:
     """Write `pings` synthetic ensembles to `path`, in flat memory, and return the path."""
     site, head, random = site or Site(), head or Workhorse(), np.random.default_rng(seed)
-    with open(path, "wb") as file:
+    with Path(path).open("wb") as file:
         for first in range(0, pings, _BATCH):
             numbers = np.arange(first, min(first + _BATCH, pings))
             file.write(_ensembles(numbers, site, head, random).tobytes())
