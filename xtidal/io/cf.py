@@ -7,6 +7,7 @@ from typing import Any, TypeGuard
 import numpy as np
 import xarray as xr
 
+from xtidal.model.angles import compass
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.units import converted
 from xtidal.model.variables.entry import ABSOLUTE, GAUGE
@@ -68,7 +69,7 @@ def from_cf(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
         if keys:
             out[name] = _without_rejected(ds, keys[0], notes)
     if "heading" in out:
-        out["heading"] = converted(out["heading"], "degree").variable % 360
+        out["heading"] = compass(converted(out["heading"], "degree").variable)
     out.attrs = _attributes(ds, ds[leading[0]])
     if bounds := ds.cf.bounds.get(str(time)):
         out["time_bounds"] = ((*ds[time].dims, "bounds"), _stamps(ds[bounds[0]]))

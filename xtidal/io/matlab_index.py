@@ -13,15 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xtidal.io import limits
-from xtidal.io.matlab_limits import check_variable, elements
+from xtidal.io.matlab_limits import (
+    CELL,
+    COMPLEX,
+    COMPRESSED,
+    HEADER_BYTES,
+    MATRIX,
+    STRUCT,
+    check_variable,
+    elements,
+)
 from xtidal.model.arrays import Array
 from xtidal.model.errors import XtidalError
 
-_HEADER = 128
 _LEVEL_5 = b"\x00\x01IM"
-_MATRIX, _COMPRESSED = 14, 15
 _PEEK = 1024
-_CELL, _STRUCT, _NUMERIC, _COMPLEX = 1, 2, range(6, 16), 0x800
+_NUMERIC = range(6, 16)
 _NUMBER_TYPES = {
     1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<f4", 9: "<f8", 12: "<i8",
     13: "<u8",
@@ -55,21 +62,21 @@ def is_whole(path: Path) -> bool:
 def _index(path: Path, size: int, _modified: int) -> tuple[dict[str, Element], bool]:
     found: dict[str, Element] = {}
     with path.open("rb", buffering=0) as file:
-        if file.read(_HEADER)[-4:] != _LEVEL_5:
+        if file.read(HEADER_BYTES)[-4:] != _LEVEL_5:
             return found, False
-        offset = _HEADER
+        offset = HEADER_BYTES
         while offset < size:
             file.seek(offset)
             start = file.read(_PEEK)
             try:
                 kind, stored = struct.unpack_from("<II", start)
-                if kind == _COMPRESSED:
+                if kind == COMPRESSED:
                     start = zlib.decompressobj().decompress(start[8 : 8 + stored], _PEEK // 4)
                 kind, unpacked = struct.unpack_from("<II", start)
                 name = _name(start)
             except (struct.error, zlib.error):
                 break
-            if kind != _MATRIX or offset + 8 + stored > size:
+            if kind != MATRIX or offset + 8 + stored > size:
                 break
             found[name] = Element(offset, 8 + stored, 8 + unpacked)
             offset += 8 + stored
@@ -102,7 +109,7 @@ def decode(stored: Iterable[bytes], name: str) -> dict[str, Any]:
         matrices = [_unpacked(variable) for variable in stored]
         for matrix in matrices:
             check_variable(memoryview(matrix)[8:], name)
-        parts = [b"MATLAB 5.0".ljust(_HEADER - 4) + _LEVEL_5, *matrices]
+        parts = [b"MATLAB 5.0".ljust(HEADER_BYTES - 4) + _LEVEL_5, *matrices]
         content = loadmat(io.BytesIO(b"".join(parts)), squeeze_me=True, struct_as_record=False)
     except XtidalError:
         raise
@@ -126,7 +133,7 @@ def columns(
             raise ValueError("it has changed since it was opened")
         parts = (content for _, content in elements(matrix[8:]))
         flags, shape = islice(parts, 2)
-        if flags[0] != _STRUCT or set(np.frombuffer(shape, "<i4")) != {1}:
+        if flags[0] != STRUCT or set(np.frombuffer(shape, "<i4")) != {1}:
             return {}
         _, width, names = islice(parts, 3)
         padded = np.frombuffer(names, f"S{struct.unpack('<I', width)[0]}").tolist()
@@ -144,9 +151,9 @@ def _numbers(matrix: memoryview, in_cell: bool = False) -> Array | None:
     if not math.prod(sizes):
         return np.empty(0)
     kind, content = rest[0]
-    if bits & 0xFF == _CELL and set(sizes) == {1} and not in_cell:
+    if bits & 0xFF == CELL and set(sizes) == {1} and not in_cell:
         return _numbers(content, in_cell=True)
-    if bits & 0xFF not in _NUMERIC or bits & _COMPLEX or kind not in _NUMBER_TYPES:
+    if bits & 0xFF not in _NUMERIC or bits & COMPLEX or kind not in _NUMBER_TYPES:
         return None
     values = np.frombuffer(content, _NUMBER_TYPES[kind])
     if len(values) != math.prod(sizes):
@@ -165,7 +172,7 @@ def field(value: Any, path: str, default: Any = None) -> Any:
 
 def _unpacked(stored: bytes) -> bytes:
     """Inflate here, since zlib in one call lets other threads run."""
-    if stored[0] != _COMPRESSED:
+    if stored[0] != COMPRESSED:
         return stored
     stream = zlib.decompressobj()
     matrix = stream.decompress(memoryview(stored)[8:], limits.MAX_UNPACKED_BYTES)

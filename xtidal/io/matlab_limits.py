@@ -12,11 +12,11 @@ from xtidal.io.stored import hdf5_contents
 from xtidal.model.errors import XtidalError
 
 # Data types and array classes of MathWorks' "MAT-File Format".
-_MATRIX, _COMPRESSED = 14, 15
+MATRIX, COMPRESSED = 14, 15
 _VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
-_COMPLEX = 0x800
-_HEADER_BYTES = 128
+CELL, STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+COMPLEX = 0x800
+HEADER_BYTES = 128
 # MATLAB's own record of objects nests more deeply than what users save.
 _SUBSYSTEM_DEPTH = -4 * limits.MAX_NESTING
 
@@ -24,7 +24,7 @@ _SUBSYSTEM_DEPTH = -4 * limits.MAX_NESTING
 def check(path: Path) -> None:
     """Raise `XtidalError` for a file past the limits, and other errors for a damaged one."""
     with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
+        header = file.read(HEADER_BYTES)
     order = {b"IM": "<", b"MI": ">"}.get(header[126:])
     if order is None:
         raise ValueError("its header is incomplete")
@@ -50,7 +50,7 @@ def elements(data: memoryview, order: str = "<") -> Iterator[tuple[int, memoryvi
             yield kind & 0xFFFF, data[start + 4 : start + 4 + min(kind >> 16, 4)]
             start += 8
             continue
-        if kind != _MATRIX and start + 8 + size > len(data):
+        if kind != MATRIX and start + 8 + size > len(data):
             raise ValueError("an array is longer than the variable that holds it")
         yield kind, data[start + 8 : start + 8 + size]
         start += 8 + size + -size % 8
@@ -109,14 +109,14 @@ class _Version5:
 
     def check(self, subsystem: int) -> None:
         with self.path.open("rb") as file:
-            file.seek(_HEADER_BYTES)
-            left = self.path.stat().st_size - _HEADER_BYTES
+            file.seek(HEADER_BYTES)
+            left = self.path.stat().st_size - HEADER_BYTES
             while left > 0:
                 is_subsystem = file.tell() == subsystem
                 kind, size = struct.unpack(f"{self.order}II", file.read(8))
                 if (left := left - 8 - size) < -8:
                     raise ValueError("it ends in the middle of a variable")
-                body = self._inflated(file.read(size)) if kind == _COMPRESSED else file.read(size)
+                body = self._inflated(file.read(size)) if kind == COMPRESSED else file.read(size)
                 self.unpacked += len(body)
                 self._check_total(0)
                 parts = self.matrix(memoryview(body), 0)
@@ -144,7 +144,7 @@ class _Version5:
                     f"{self.path} has over {10 * limits.MAX_OBJECTS:,} parts, the limit."
                 )
             self.count = count
-            if kind == _MATRIX:
+            if kind == MATRIX:
                 members += 1
                 self.matrix(content, depth + 1)
             elif kind in _VALUE_TYPES and not members:
@@ -158,16 +158,16 @@ class _Version5:
     def _expected(self, parts: list[memoryview]) -> tuple[int, int] | None:
         """Return how many plain parts and how many arrays an array must hold."""
         flags, _ = struct.unpack(f"{self.order}II", parts[0])
-        kind, imaginary = flags & 0xFF, bool(flags & _COMPLEX)
+        kind, imaginary = flags & 0xFF, bool(flags & COMPLEX)
         if kind == _OPAQUE:
             return 4, 1
         shape = struct.unpack(f"{self.order}{len(parts[1]) // 4}I", parts[1])
         size = math.prod(shape)
-        if kind == _CELL:
+        if kind == CELL:
             return 3, size
         if kind == _FUNCTION:
             return 3, 1
-        if kind in (_STRUCT, _OBJECT):
+        if kind in (STRUCT, _OBJECT):
             (width,) = struct.unpack(f"{self.order}I", parts[-2])
             fields = len(parts[-1]) // width if width else 0
             return (5 + (kind == _OBJECT), size * fields) if size <= limits.MAX_OBJECTS else None

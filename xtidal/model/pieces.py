@@ -5,13 +5,11 @@ took a fifth of the time.
 """
 
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
-
-from xtidal.model.arrays import Array
 
 
 def map_pieces(
@@ -30,21 +28,18 @@ def map_pieces(
         else da.from_array(values, (chunks, *values.shape[1:]), name=False)
         for values in series
     ]
-    return _array(f"pieces-{uuid.uuid4().hex}", calls, arrays, [chunks], object)
+    return from_calls(f"pieces-{uuid.uuid4().hex}", calls, arrays, [chunks], object)
 
 
 def picked(results: Any, name: str, rows: Sequence[int], shape: Iterable[int], dtype: Any) -> Any:
     """Return the item `name` of each piece's result, which has `rows[i]` rows of this shape."""
     chunks = [tuple(rows), *((size,) for size in shape)]
-    calls = [partial(_pick, name)] * len(rows)
-    return _array(f"{name}-{results.name}", calls, [results], chunks, dtype)
+    calls = [itemgetter(name)] * len(rows)
+    return from_calls(f"{name}-{results.name}", calls, [results], chunks, dtype)
 
 
-def _pick(name: str, results: Mapping[str, Array]) -> Array:
-    return results[name]
-
-
-def _array(name: str, calls: Sequence[Any], inputs: list[Any], chunks: Any, dtype: Any) -> Any:
+def from_calls(name: str, calls: Sequence[Any], inputs: list[Any], chunks: Any, dtype: Any) -> Any:
+    """Return a dask array whose block i is ``calls[i]`` of block i of each of the `inputs`."""
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 

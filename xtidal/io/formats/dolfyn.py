@@ -12,7 +12,7 @@ from xtidal.io.formats.exported import Shaper, plausible, setting
 from xtidal.io.formats.signature_layout import janus_matrix, with_one_vertical
 from xtidal.io.formats.western_passage import transect_on_utc
 from xtidal.io.stored import reading
-from xtidal.model.angles import turn
+from xtidal.model.angles import compass, turn
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration, typical_step
 from xtidal.model.variables.entry import EARTH, GAUGE, PROFILE
@@ -132,7 +132,7 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
         if (values := file.series(*places)) is not None:
             common[name] = values.astype(np.result_type(values.dtype, np.float32))
     if "heading" in common:
-        common["heading"] = common["heading"].variable % 360
+        common["heading"] = compass(common["heading"].variable)
     if "pressure" in common:
         common["pressure"].attrs["standard_name"] = GAUGE
     ds = _with_profiles(common, file, axes)

@@ -11,6 +11,7 @@ from xtidal.io.formats.exported import Shaper, plausible
 from xtidal.io.formats.redapt_configuration import Configuration, level_in, on_gmt, position
 from xtidal.io.formats.redapt_state import with_system_state
 from xtidal.io.stored import netcdf_contents, open_netcdf
+from xtidal.model.angles import compass
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.times import duration
@@ -117,7 +118,7 @@ def _sensors(fields: dict[str, Any], shaper: Shaper, config: Configuration) -> x
             # The guide lists the pressure of some instruments as two-dimensional.
             ds[name] = shaper.profile(fields[field], field)[:, 0]
     if "heading" in ds:
-        ds["heading"] = ds["heading"].variable % 360
+        ds["heading"] = compass(ds["heading"].variable)
     for name in {"sound_speed", "temperature"} & config.columns.keys():
         # Zeros would fail every record in qa.
         if (config[name] > 0).any():
@@ -151,11 +152,12 @@ def _profiles(
     for axes, values in parts.items():
         # The archive has no error velocity, which is a Workhorse's fourth component.
         absent = [values[0] * np.nan] * (axes == "instrument" and instrument == "ADCP")
-        found = exported.velocities(axes, values + absent)
+        components = values + absent
+        found = exported.velocities(axes, components)
         found.pop("error_velocity", None)
-        if axes != "earth" and whole.sizes.get("beam") not in (None, len(values + absent)):
+        if axes != "earth" and whole.sizes.get("beam") not in (None, len(components)):
             raise XtidalError(
-                f"It has velocities in {len(values + absent)} {axes} axes, but signals of "
+                f"It has velocities in {len(components)} {axes} axes, but signals of "
                 f"{whole.sizes['beam']} beam(s). Its fields are not those of one instrument."
             )
         streams[axes] = _described(whole.assign(found), axes, instrument, notes)

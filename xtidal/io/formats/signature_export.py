@@ -14,6 +14,7 @@ from xtidal.io.formats.exported import Shaper, plausible, setting
 from xtidal.io.formats.signature_layout import janus_matrix, with_one_vertical
 from xtidal.io.stored import decoded_time, netcdf_contents, open_netcdf
 from xtidal.io.text import plain_name
+from xtidal.model.angles import compass
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
 from xtidal.model.variables.entry import GAUGE
@@ -169,7 +170,7 @@ def _sensors(stream: _Stream, shaper: Shaper, cells: int, beams: list[int]) -> x
         if (values := stream.get(*fields)) is not None:
             ds[name] = shaper.series(values, fields[0])
     if "heading" in ds:
-        ds["heading"] = ds["heading"].variable % 360
+        ds["heading"] = compass(ds["heading"].variable)
     if "pressure" in ds:
         ds["pressure"].attrs["standard_name"] = GAUGE
     beams = [n for n in beams if stream.get(f"ampbeam{n}", f"corbeam{n}") is not None] or beams

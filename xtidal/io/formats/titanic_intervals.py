@@ -16,6 +16,7 @@ from xtidal.io.formats.titanic_summary import Column, summary
 from xtidal.io.matlab_index import Element, columns, stored_bytes
 from xtidal.model.arrays import Array
 from xtidal.model.errors import Notes, XtidalError
+from xtidal.model.pieces import from_calls
 from xtidal.model.times import from_datenum
 from xtidal.model.towers import codes as qc
 from xtidal.model.towers.naming import parse
@@ -37,7 +38,6 @@ def joined(
     first: xr.Dataset, units: Mapping[str, str], files: Sequence[Interval], chunk: int | None
 ) -> xr.Dataset:
     """Return files with the structs that `units` lists, in the layout of `first`, one of them."""
-    import dask.array as da
     from dask.base import tokenize
 
     files, size = sorted(files, key=lambda one: one.day), chunk or _FILES_IN_A_CHUNK
@@ -57,14 +57,9 @@ def joined(
         structs = {
             struct: text for place, (struct, text) in enumerate(units.items()) if place in places
         }
-        tasks = {
-            (f"{name}-{token}", number, *[0] * (like.ndim - 1)): (
-                partial(_load, batch, places, structs, like),
-            )
-            for number, batch in enumerate(batches)
-        }
+        calls = [partial(_load, batch, places, structs, like) for batch in batches]
         chunks = [tuple(map(len, batches)), *((length,) for length in like.shape[1:])]
-        array = da.Array(tasks, f"{name}-{token}", chunks, meta=like.values[:0])
+        array = from_calls(f"{name}-{token}", calls, [], chunks, like.dtype)
         variables[name] = (like.dims, array, like.attrs)
     ordered = {name: variables[name] for name in first.data_vars}
     return xr.Dataset(ordered, {**first.drop_dims("time").coords, "time": time}, first.attrs)
