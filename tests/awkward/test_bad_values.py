@@ -19,6 +19,7 @@ from tests.awkward.sites import (
     turbine,
     with_values,
 )
+from tests.io.running import results_of_run
 from tests.support import record
 from xtidal.synthetic.turbulence import Eddies, velocimeter
 
@@ -153,10 +154,14 @@ def test_what_cannot_be_corrected_is_refused(more, options, message):
 
 @pytest.mark.parametrize(("name", "error"), [("winriver01.PD0", "low"), ("ooi_adcp.adc", "high")])
 def test_real_files_with_a_wrong_speed_of_sound(data, name, error):
-    assert (
-        f"too {error}. Give the true salinity"
-        in xtidal.open(data / "raw" / name).tidal.qa().attrs["warnings"]
-    )
+    path = data / "raw" / name
+    for screened in (xtidal.open(path).tidal.qa(), results_of_run(path)["qa"]):
+        assert f"too {error}. Give the true salinity" in screened.attrs["warnings"]
+    for screened in (
+        xtidal.open(path).tidal.qa(salinity=33),
+        results_of_run(path, salinity=33)["qa"],
+    ):
+        assert "Give the true salinity" not in screened.attrs["warnings"]
 
 
 def test_a_real_aquadopp_rescaled_agrees_with_norteks_export(data):

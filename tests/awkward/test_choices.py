@@ -20,11 +20,13 @@ from tests.awkward.sites import (
     speed_of,
     tide,
     turbine,
-    with_values,
 )
+from tests.io.formats.raw_files import FAMILIES, edited, word
 from tests.io.running import results_of_run
 from tests.support import SITE, TILTED, record
 from xtidal.synthetic.workhorse import write_pd0
+
+PD0 = FAMILIES["pd0"]
 
 
 def test_a_clean_profile_raises_no_alarm():
@@ -82,11 +84,36 @@ def test_a_share_in_a_note_is_that_of_the_whole_record(lazy):
 @pytest.mark.parametrize("pressure", [-2e6, 2e6, 90.0])
 def test_a_garbage_last_ensemble_under_a_downward_head_affects_nothing(tmp_path, pressure):
     head = replace(TILTED, facing_up=False, height=30, cells=28, bottom_track=True)
-    ds = xtidal.open(write_pd0(tmp_path / "down.000", 601, SITE, head)).compute()
-    expected = ds.isel(time=slice(-1)).tidal.stats(ref="surface")
-    found = with_values(ds, -1, pressure=pressure, pitch=77).tidal.stats(ref="surface")
-    for name in ("mean_power_density", "mean_water_depth"):
-        np.testing.assert_allclose(found[name], expected[name], rtol=1e-6)
+    *sound, last = PD0.split(write_pd0(path := tmp_path / "down.000", 601, SITE, head).read_bytes())
+    expected = xtidal.open(path).isel(time=slice(-1)).tidal.stats(ref="surface")
+    last = edited("pd0", last, word(last, 8) + 48, "<i", round(1000 * pressure))
+    path.write_bytes(b"".join([*sound, edited("pd0", last, word(last, 8) + 20, "<h", 7700)]))
+    assert xtidal.open(path)["pressure"][-1] == pytest.approx(pressure)
+    for found in (xtidal.open(path).tidal.stats(ref="surface"), stats_of_run(path, ref="surface")):
+        for name in ("mean_power_density", "mean_water_depth"):
+            np.testing.assert_allclose(found[name], expected[name], rtol=1e-6)
+
+
+def test_a_file_that_starts_on_deck_gets_its_true_share(tmp_path):
+    deck = replace(TILTED, cells=4, pitch=40, interval=60)
+    water = replace(deck, pitch=8, start="2017-05-01T10:00")
+    parts = [
+        write_pd0(tmp_path / "a", n, SITE, h).read_bytes() for n, h in ((600, deck), (9400, water))
+    ]
+    (path := tmp_path / "a.000").write_bytes(b"".join(parts))
+    for found in (xtidal.open(path, chunks=900).tidal.stats(), stats_of_run(path, chunks=900)):
+        assert "About 6% of the record fails the test tilt" in found.attrs["warnings"]
+
+
+def test_a_file_without_a_compass_is_named(tmp_path):
+    head = replace(TILTED, pitch=0, roll=0, heading=0, declination=0)
+    path = write_pd0(tmp_path / "a.000", 300, SITE, head)
+    for found in (xtidal.open(path).tidal.stats(), stats_of_run(path)):
+        assert "no_compass" in alarms(found)
+
+
+def stats_of_run(path, **options):
+    return results_of_run(path, **options)["stat"]
 
 
 def test_a_bottom_track_comes_before_the_echo(tmp_path):

@@ -218,7 +218,9 @@ def _run_station(ds: xr.Dataset, screened: xr.Dataset, run: Run) -> None:
 
 def _stat_options(screened: xr.Dataset, settings: Settings, notes: Notes) -> StatOptions:
     """Measure heights from the surface where only that is known, unless the user chose."""
-    from_surface = "z_surface" in screened.coords and screened["z_surface"].size > 1
+    hangs = screened.attrs.get("orientation") == "down" and "range" in screened.coords
+    hangs = hangs and not {"sensor_height", "z"} & set(screened.variables)
+    from_surface = screened.sizes.get("bin", 1) > 1 and (hangs or "z_surface" in screened.coords)
     if not from_surface or "ref" in settings.given["stats"] or "water_depth" in screened:
         return settings.stats
     notes.routine("ref_surface", "The water depth is unknown, so heights are from the surface.")

@@ -11,14 +11,9 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from xtidal.io.decoding.containers import stored
-from xtidal.io.decoding.text.tables import (
-    OLD_WORKBOOK,
-    Table,
-    head_text,
-    is_workbook,
-    read_tables,
-    stray_control,
-)
+from xtidal.io.decoding.text.encodings import head_text, stray_control
+from xtidal.io.decoding.text.tables import Table, read_tables
+from xtidal.io.decoding.text.workbooks import OLD_WORKBOOK, is_workbook
 from xtidal.io.options import OpenOptions
 from xtidal.io.unread import refuse_unread
 from xtidal.messages.errors import XtidalError

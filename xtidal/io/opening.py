@@ -19,6 +19,7 @@ from xtidal.io.joining import concatenate, group
 from xtidal.io.options import OpenOptions
 from xtidal.messages.errors import XtidalError, suggestion
 from xtidal.messages.notes import Notes
+from xtidal.model import naming
 from xtidal.model.conform import (
     HEIGHTS,
     conform,
@@ -86,7 +87,8 @@ def open_streams(
 def _open_streams(source: Paths, options: OpenOptions, only_one: bool) -> dict[str, xr.Dataset]:
     notes = Notes("open")
     paths = expand(source)
-    files = _read_all(paths, options, notes)
+    with naming.given(options.names):
+        files = _read_all(paths, options, notes)
     streams = {name: [ds] for name, ds in files[0].items()} if len(files) == 1 else group(files)
     names = list(streams)
     if options.stream is not None and options.stream not in streams:
@@ -239,8 +241,8 @@ def _with_facts(ds: xr.Dataset, options: OpenOptions, period: Array) -> xr.Datas
             if float(ds["z"].max()) <= 0:
                 raise XtidalError(
                     f"The head faces down, so at an instrument_height of {height:g} m all its "
-                    "cells are under the seabed. If it faced up, give orientation='up'; if it hung "
-                    "from a vessel or a buoy, give draught instead."
+                    f"cells are under the seabed.{_if_it_faced(ds, 'up')} If it hung from a vessel "
+                    "or a buoy, drop instrument_height and give draught."
                 )
         elif "bin" not in ds.dims and has_currents(ds):
             ds.coords["z"] = height
@@ -287,8 +289,9 @@ def _with_beam_angle(ds: xr.Dataset, angle: float) -> xr.Dataset:
 def _with_draught(ds: xr.Dataset, draught: float) -> xr.Dataset:
     if ds.attrs.setdefault("orientation", "down") == "up":
         raise XtidalError(
-            "draught is for a head that faces down from a vessel, and this one faces up. Give "
-            "instrument_height or, if the file has it wrong, orientation='down'."
+            "draught is for a head that faces down from a vessel, and this one faces up."
+            f"{_if_it_faced(ds, 'down')} If it stood on the seabed, drop draught and give "
+            "instrument_height."
         )
     if "pressure" in ds or "sensor_depth" in ds:
         # So near the surface, the weather moves the pressure by more than the draught.
@@ -296,10 +299,18 @@ def _with_draught(ds: xr.Dataset, draught: float) -> xr.Dataset:
     return ds.assign_attrs(configured_sensor_depth=draught)
 
 
+def _is_turnable(ds: xr.Dataset) -> bool:
+    return ds.attrs.get("recorded_axes") not in ("ship", "earth")
+
+
+def _if_it_faced(ds: xr.Dataset, way: str) -> str:
+    return f" If it faced {way}, give orientation={way!r}." * _is_turnable(ds)
+
+
 def _check_turnable(ds: xr.Dataset, orientation: str) -> None:
     recorded = ds.attrs.get("orientation", orientation)
-    if recorded != orientation and ds.attrs.get("recorded_axes") in ("ship", "earth"):
+    if recorded != orientation and not _is_turnable(ds):
         raise XtidalError(
             f"orientation={orientation!r} cannot be applied: the instrument has already rotated "
-            f"its velocities as a head that faces {recorded}."
+            f"its velocities as a head that faces {recorded}. Drop orientation."
         )

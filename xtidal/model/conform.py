@@ -9,6 +9,7 @@ from xtidal.messages.notes import Notes
 from xtidal.model import units
 from xtidal.model.cf import from_cf
 from xtidal.model.cf.levels import levels_of, stated, with_water_depth
+from xtidal.model.epochs import conversion_advice
 from xtidal.model.losses import sound_stamps
 from xtidal.model.profiles import is_vertical, not_vertical
 from xtidal.model.provenance import is_tower, product_of
@@ -112,7 +113,7 @@ def with_sound_time(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     if not isinstance(stamps, pd.DatetimeIndex):
         raise XtidalError(
             f"time must hold datetime64 values, not {stamps.dtype} such as {stamps[0]!r}. "
-            "Convert it, for example with pandas.to_datetime."
+            + conversion_advice(stamps)
         )
     if ds["time"].dtype != np.dtype("M8[ns]"):
         utc = stamps if stamps.tz is None else stamps.tz_convert(None)

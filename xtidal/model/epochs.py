@@ -13,6 +13,7 @@ from xtidal.numerics.times import DAY, duration, iso, typical_step
 
 # EPIC's "true Julian day" begins at midnight.
 EPIC_DAY_OF_DATENUM_0 = 1721059
+CONVERT_CALENDAR = "xarray's convert_calendar('standard')"
 # Name: (the length of a unit, and its zero from 1970, in seconds)
 _NAMED = {
     **dict.fromkeys(("matlab", "datenum"), (DAY, -719529 * DAY)),
@@ -93,7 +94,21 @@ def with_units(name: str, numbers: Array) -> str:
     return f"{name} [{likely_units(numbers) or 'UNITS since DATE'}]"
 
 
-def unknown_epoch(name: str, numbers: Array, names: dict[str, str]) -> XtidalError:
+def conversion_advice(stamps: pd.Index) -> str:
+    """Say how a Dataset's times that are no datetime64 become such."""
+    if hasattr(stamps, "calendar"):
+        return f"Use {CONVERT_CALENDAR}."
+    if stamps.dtype.kind not in "fiu":
+        how = ", format='FORMAT'"
+    elif (units := likely_units(stamps.values)) == "matlab":
+        how = " - 719529, unit='D'"
+    else:
+        unit = "s" if units == "unix" else units and units.split()[0]
+        how = f", unit={unit!r}" if unit else ", unit='UNIT', origin='DATE'"
+    return f"Assign pandas.to_datetime(ds['time'].values{how}) to it."
+
+
+def unknown_epoch(name: str, numbers: Array) -> XtidalError:
     """Return the error for a time that is a bare number, with the `names` that mend it."""
     units = likely_units(numbers)
     tried = [units] if units else ["excel", "days since 1950-01-01"]
@@ -101,6 +116,6 @@ def unknown_epoch(name: str, numbers: Array, names: dict[str, str]) -> XtidalErr
     starts = ", ".join(f"as [{one}] on {iso(first)[:10]}" for one, first in firsts.items())
     return XtidalError(
         f"{name!r} is a number, whose epoch is unknown{starts and '; it would start '}{starts}. "
-        f"Give its units: {advice(names | {'time': with_units(name, numbers)})}. They may be "
+        f"Give its units: {advice({'time': with_units(name, numbers)})}. They may be "
         "matlab, excel, unix, or such as hours since 2024-01-31 12:00."
     )

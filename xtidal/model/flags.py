@@ -8,6 +8,7 @@ import numpy as np
 
 from xtidal.messages.notes import Notes
 from xtidal.model.losses import share_of
+from xtidal.model.naming import advice
 from xtidal.numerics.arrays import Array
 
 QUALITY_WORDS = re.compile(
@@ -81,6 +82,7 @@ def note_unused(unused: list[str], notes: Notes, *, weighty: bool = True) -> Non
         notes.add(
             "quality_unused",
             f"The quality flags {', '.join(map(repr, unused[:10]))} were not used, as their scheme "
-            f"is unknown. Give names={{'quality': '{unused[0]} [...]'}}, with {HOW_TO_STATE}.",
+            f"is unknown. Give {advice({'quality': f'{unused[0]} [SCHEME]'})}, with "
+            f"{HOW_TO_STATE}.",
             weighty=weighty,
         )

@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from xtidal.messages.errors import XtidalError, suggestion
@@ -20,6 +21,8 @@ QUANTITIES = (
 )  # fmt: skip
 _PLACEHOLDER = re.compile(rf"\{{({'|'.join(LEVELS)})\}}")
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+_GIVEN: ContextVar[Mapping[str, str] | None] = ContextVar("names", default=None)
 
 
 class Match(NamedTuple):
@@ -77,6 +80,7 @@ def matches(wanted: str, available: Iterable[str]) -> list[Match]:
     """Return what a value of `names` stands for: a name, a pattern with {bin}, or #3 for the third.
 
     The exact spelling is preferred; else case, blanks and a heading's own units do not matter.
+    A * stands for any number.
     """
     available = list(available)
     bare = [split[1] if (split := _BRACKETED.fullmatch(name)) else name for name in available]
@@ -100,7 +104,18 @@ def matches(wanted: str, available: Iterable[str]) -> list[Match]:
 
 
 def _loose(text: str) -> str:
-    return r"\s*".join(map(re.escape, re.split(r"\s+", text)))
+    pattern = r"\s*".join(map(re.escape, re.split(r"\s+", text)))
+    return pattern.replace(r"\*", r"(?:\*|[\d.]++)")
+
+
+def with_fellows(name: str, available: Iterable[str]) -> str:
+    """Return the pattern for a name and those that differ from it in numbers alone."""
+    parts = _NUMBER.split(name)
+    fellows = [other for other in map(_NUMBER.split, available) if other[::2] == parts[::2]]
+    varying = [at for at in range(1, len(parts), 2) if any(o[at] != parts[at] for o in fellows)]
+    for at in varying:
+        parts[at] = "{bin}" if at == varying[0] else "*"
+    return "".join(parts)
 
 
 def required(quantity: str, wanted: str, available: Iterable[str]) -> list[Match]:
@@ -112,9 +127,20 @@ def required(quantity: str, wanted: str, available: Iterable[str]) -> list[Match
     raise XtidalError(f"names gives {wanted!r} for {quantity}, but it has no such name.{hint}")
 
 
-def advice(names: Mapping[str, str]) -> str:
-    """Return `names` as it is typed in Python, and on the command line."""
-    return f'names={dict(names)!r} (--names "{as_text(names)}")'
+@contextmanager
+def given(names: Mapping[str, str] | None) -> Iterator[None]:
+    """Have all `advice` in the block keep the user's names, so that it can replace them."""
+    token = _GIVEN.set(names)
+    try:
+        yield
+    finally:
+        _GIVEN.reset(token)
+
+
+def advice(more: Mapping[str, str]) -> str:
+    """Return the user's names with `more`, as typed in Python and on the command line."""
+    names = {**(_GIVEN.get() or {}), **more}
+    return f'names={names!r} (--names "{as_text(names)}")'
 
 
 class UnknownLayoutError(XtidalError):
@@ -160,8 +186,10 @@ _TWINS = (("east", "north"), ("zonal", "meridional"), ("ew", "ns"), ("u", "v"), 
 def _likely_currents(found: Mapping[str, str]) -> dict[str, str]:
     usable = [name for name, words in found.items() if not _NOT_CURRENTS.search(f"{name} {words}")]
     # Columns that differ in a number alone are the cells of a profile.
-    patterns = [re.sub(r"\d+", "{bin}", name, count=1) for name in usable]
-    usable = [p if patterns.count(p) > 1 else n for n, p in zip(usable, patterns, strict=True)]
+    alike: dict[str, list[str]] = {}
+    for name in usable:
+        alike.setdefault(_NUMBER.sub("0", name), []).append(name)
+    usable = [with_fellows(names[0], names) for names in alike.values()]
     by_lower = {name.lower(): name for name in usable}
     for east, north in _TWINS:
         for lower, name in by_lower.items():

@@ -14,6 +14,7 @@ import xarray as xr
 
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
+from xtidal.model import naming
 from xtidal.model.losses import NOTABLE_LOSS, review_loss
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.times import iso
@@ -61,7 +62,7 @@ def is_vertical(ds: xr.Dataset, dim: Hashable) -> bool | None:
 def not_vertical(dims: list[Hashable], sizes: list[int]) -> XtidalError:
     """Return the error for dimensions that are neither time nor cells."""
     listed = " and ".join(f"{dim} ({size})" for dim, size in zip(dims, sizes, strict=True))
-    hint = f" If it counts the cells of a profile, give names={{'bin': '{dims[0]}'}}."
+    hint = f" If it counts the cells of a profile, give {naming.advice({'bin': str(dims[0])})}."
     return XtidalError(
         f"The currents have the dimensions {listed} besides time and cells. Choose one place with "
         "open(point=): an index from 0, a station's name, or {'latitude': , 'longitude': }; or "
@@ -103,7 +104,7 @@ def _with_times(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     if not undated.any():
         return ds
     given = _has_values(ds)
-    advice = "Give each row its date and time, or name them with names={'time': ...}."
+    advice = f"Give each row its date and time, or name them: {naming.advice({'time': 'NAME'})}."
     review_loss((given & undated).sum(), given.sum(), "rows have no time", advice, notes)
     return ds.isel({ROW: ~undated})
 
@@ -199,7 +200,7 @@ def _without_repeats(ds: xr.Dataset, slot: Array, notes: Notes) -> xr.Dataset:
     what = "rows have the time and level of another, with other values"
     advice = (
         "Write the seconds too. If the rows are cells or places, say which column tells them "
-        "apart: names={'bin': ...}, or 'z', 'depth' or 'station'."
+        f"apart: {naming.advice({'bin': 'NAME'})}, or with z, depth or station for bin."
     )
     if differs.sum() > _MOSTLY_REPEATED * given.sum():
         first = iso(ds["time"].values[differs.argmax()])

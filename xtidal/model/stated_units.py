@@ -7,6 +7,7 @@ import numpy as np
 
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
+from xtidal.model.naming import advice
 from xtidal.numerics.arrays import Array
 
 # The fastest tidal races, in m s-1; a mark for "missing" is told by lying beyond them.
@@ -63,6 +64,6 @@ def is_celsius(values: Array, name: str, notes: Notes) -> bool:
         "units_doubtful",
         f"{name!r} is about {typical:.0f}, so its units are not Celsius; it was left out. If they "
         "are Fahrenheit, depths and speeds may be in feet, not metres. State the units: "
-        f"names={{'temperature': '{name} [degF]'}}, likewise [ft] for lengths, and units=.",
+        f"{advice({'temperature': f'{name} [degF]'})}, likewise [ft] for lengths, and units=.",
     )
     return False

@@ -22,7 +22,7 @@ _LEAST_DEPTH = 3.0
 _LONGEST_GAP = {"air_pressure": 24 * HOUR, "water_depth": 3 * HOUR}
 _LEVEL_IS_NO_DEPTH = (
     "A tide gauge's level is measured from its datum, so it is no water depth. Add the height of "
-    "that datum above the seabed at the instrument: water_depth=gauge['water_level'] + 31.2."
+    "that datum above the seabed at the instrument: water_depth=gauge['water_level'] + HEIGHT."
 )
 
 

@@ -71,8 +71,8 @@ def _check_correctable(ds: xr.Dataset, options: QaOptions) -> None:
         )
     if "sound_speed" not in ds:
         raise XtidalError(
-            "The record does not say which speed of sound the instrument assumed. Assign it first: "
-            "ds.assign(sound_speed=1500.0)."
+            "The record does not say which speed of sound the instrument assumed. Assign that, "
+            "in m/s, from its set-up: ds.assign(sound_speed=SPEED)."
         )
     if options.salinity is not None and "temperature" not in ds:
         raise XtidalError(

@@ -76,8 +76,8 @@ def rotor_flow(ds: xr.Dataset, turbine: Turbine, notes: Notes) -> RotorFlow:
         _note_single_level(ds, flow, turbine, notes)
     elif grid is None:
         raise XtidalError(
-            "Placing a rotor needs the cells' heights: give first_cell and cell_size when opening, "
-            "or give the Dataset a coordinate z, in m."
+            "Placing a rotor needs the cells' heights: give first_cell, cell_size and "
+            "instrument_height when opening, or give the Dataset a coordinate z, in m."
         )
     elif np.isnan(hub).all():
         raise XtidalError(

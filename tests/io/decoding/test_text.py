@@ -7,7 +7,8 @@ import pytest
 
 from xtidal import XtidalError
 from xtidal.io.decoding import limits
-from xtidal.io.decoding.text.tables import head_text, read_table, read_tables
+from xtidal.io.decoding.text.encodings import head_text
+from xtidal.io.decoding.text.tables import read_table, read_tables
 from xtidal.messages.notes import Notes
 
 CLEAN = "site,time,speed\nBaie Sainte-Marié,2024-01-13 13:30:00,0.5\nb,2024-02-01 00:00:00,-1.234\n"

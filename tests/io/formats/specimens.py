@@ -146,8 +146,8 @@ def ocean_contour():
     return {"Config": config | {"Instrument_burst_cellSize": 1.0}, "Burst_Data": data}
 
 
-def save_zip(path, info, time=None, sign=1, kinds=("EAST", "NORTH", "UP", "ERROR")):
-    index = pd.Index(TIME if time is None else time, name="time")
+def save_zip(path, info, time=None, sign=1, kinds=("EAST", "NORTH", "UP", "ERROR"), clock="time"):
+    index = pd.Index(TIME if time is None else time, name=clock)
     values = {"EAST": EAST, "NORTH": NORTH, "ERROR": 0 * UP, "UP1": UP + 0.1, "UP2": UP - 0.1}
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for kind in kinds:

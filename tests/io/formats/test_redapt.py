@@ -84,6 +84,9 @@ def test_summer_time_is_removed_exactly_once(tmp_path, name, ahead, dated):
     if not dated:
         with pytest.raises(XtidalError, match="Summer Time.*utc_offset"):
             xtidal.open(save_mat(tmp_path / "unnamed", fields))
+        np.testing.assert_array_equal(
+            xtidal.open(tmp_path / "unnamed", utc_offset=ahead)["time"], TIME
+        )
 
 
 @pytest.mark.parametrize("form", ["matrix", "text"])

@@ -8,7 +8,8 @@ import xarray as xr
 
 from xtidal.io.decoding import limits
 from xtidal.io.decoding.text import cells
-from xtidal.io.decoding.text.tables import Row, Table, is_workbook, plain_name, read_table
+from xtidal.io.decoding.text.tables import Row, Table, plain_name, read_table
+from xtidal.io.decoding.text.workbooks import is_workbook
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats.common.exported import MPLTIME_TO_DATENUM, UNSTATED_ZONE
 from xtidal.messages.errors import XtidalError

@@ -91,13 +91,15 @@ def candidates(ds: xr.Dataset, quantity: str) -> list[str]:
     return [key for key in found if not _NO_MEAN.search(words_of(ds, key, "cell_methods"))]
 
 
-def currents(ds: xr.Dataset, chosen: Mapping[str, str], notes: Notes) -> dict[str, str]:
+def currents(
+    ds: xr.Dataset, chosen: Mapping[str, str], names: Mapping[str, str], notes: Notes
+) -> dict[str, str]:
     """Return the variables of east and north, or speed and direction, and of the verticals."""
     found = {name: candidates(ds, name) for name in VELOCITIES}
     found |= {name: [key] * bool(key) for name, key in chosen.items() if name in VELOCITIES}
     whole = [pair for pair in _PAIRS if all(found[name] for name in pair)]
     if not whole:
-        raise _unknown(ds, chosen, found)
+        raise _unknown(ds, names, found)
     pair = max(whole, key=lambda pair: sum(name in chosen for name in pair))
     dims = max((set(ds[key].dims) for key in found[pair[0]]), key=len)
     alike = {q: [key for key in found[q] if set(ds[key].dims) == dims] for q in VELOCITIES}
@@ -105,7 +107,7 @@ def currents(ds: xr.Dataset, chosen: Mapping[str, str], notes: Notes) -> dict[st
         one, other = (found[name][0] for name in pair)
         raise XtidalError(f"{one} has the dimensions {ds[one].dims}, but {other} {ds[other].dims}.")
     if several := [name for name in pair if len(alike[name]) > 1]:
-        first = naming.advice({**chosen, **{name: alike[name][0] for name in pair}})
+        first = naming.advice({name: alike[name][0] for name in pair if name not in chosen})
         raise XtidalError(
             f"{' and '.join(alike[several[0]])} have the same standard name. Choose with names; "
             f"for the first, give {first} to open."
@@ -115,13 +117,13 @@ def currents(ds: xr.Dataset, chosen: Mapping[str, str], notes: Notes) -> dict[st
     return {name: alike[name][0] for name in (*pair, *VELOCITIES[2:4]) if alike[name]}
 
 
-def _unknown(ds: xr.Dataset, chosen: Mapping[str, str], found: dict[str, list[str]]) -> XtidalError:
+def _unknown(ds: xr.Dataset, names: Mapping[str, str], found: dict[str, list[str]]) -> XtidalError:
     described = {
         str(key): f"({', '.join(f'{dim}: {size}' for dim, size in v.sizes.items())}) "
         + " ".join(str(v.attrs[n]) for n in ("units", "standard_name", "long_name") if n in v.attrs)
         for key, v in ds.variables.items()
     }
-    settled = dict(chosen)
+    settled = dict(names)
     if "time" not in settled and not any(v.dtype.kind == "M" for v in ds.variables.values()):
         key = _bare_clock(ds, set(ds.dims))
         settled["time"] = epochs.with_units(key, ds[key][:100].values) if key else "NAME"
@@ -145,9 +147,7 @@ def _bare_clock(ds: xr.Dataset, dims: set[Hashable]) -> str | None:
     return min(keys, key=lambda key: (key not in dims, len(key)), default=None)
 
 
-def clock(
-    ds: xr.Dataset, velocity: str, chosen: Mapping[str, str], names: Mapping[str, str]
-) -> tuple[str, xr.Variable]:
+def clock(ds: xr.Dataset, velocity: str, chosen: Mapping[str, str]) -> tuple[str, xr.Variable]:
     """Return the name of the velocity's time, and its dates."""
     dims = set(ds[velocity].dims)
     if {"year", "month", "day"} <= chosen.keys():
@@ -160,23 +160,25 @@ def clock(
     if key not in along:
         raise XtidalError(
             f"{velocity} has the dimensions {ds[velocity].dims}, and no time was found along "
-            f"them. Give {naming.advice({**names, 'time': 'NAME [UNITS since DATE]'})}."
+            f"them. Give {naming.advice({'time': 'NAME [UNITS since DATE]'})}."
         )
     variable = along[key]
     values, units = variable.values, variable.attrs.get("detail", variable.attrs.get("units", ""))
     if values.dtype.kind == "M":
         if "detail" in variable.attrs:
-            raise XtidalError(f"{key} states its own units; drop those in names.")
+            raise XtidalError(f"{key} states its own units. Give {naming.advice({'time': key})}.")
         return key, variable.copy(data=epochs.tidied(values))
     if values.dtype.kind in "SUO" and not hasattr(values.flat[0], "calendar"):
         return key, variable.copy(data=epochs.dates_from_text(values))
     if values.dtype.kind not in "fiu":
-        raise XtidalError(f"{key} is not on the standard calendar. Convert it with xarray.")
+        raise XtidalError(
+            f"{key} is not on the standard calendar. Save the file after {epochs.CONVERT_CALENDAR}."
+        )
     if "julian" in str(units).lower() and f"{key}2" in along:
         days = values.astype(float) - epochs.EPIC_DAY_OF_DATENUM_0
         return key, variable.copy(data=from_datenum(days + along[f"{key}2"].values / 1000 / DAY))
     if (dates := epochs.dates_from(values, str(units))) is None:
-        raise epochs.unknown_epoch(key, values, dict(names))
+        raise epochs.unknown_epoch(key, values)
     return key, variable.copy(data=dates)
 
 

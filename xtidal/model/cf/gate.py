@@ -41,9 +41,9 @@ def picked(
     """Return what `arranged` takes. The user may give `names` and `units`, or say `is_profile`."""
     names = names or {}
     ds, chosen = finding.with_names(_unragged(ds), names)
-    found = finding.currents(ds, chosen, notes)
+    found = finding.currents(ds, chosen, names, notes)
     leading = next(iter(found.values()))
-    key, time = finding.clock(ds, leading, chosen, names)
+    key, time = finding.clock(ds, leading, chosen)
     # Of the dimensions of a time for each station, the last is the samples'.
     row = max(reversed(time.dims), key=lambda dim: ds.sizes[dim] > 1)
     bounds = ds.variables.get(time.attrs.get("bounds", time.encoding.get("bounds")))

@@ -61,7 +61,7 @@ def in_model_units(
         if scale is None:
             raise XtidalError(
                 f"{found[name]} is in {given!r}, which xtidal cannot convert to {target!r}. Say "
-                f"what that is: {advice({**names, name: f'{found[name]} [UNITS]'})}."
+                f"what that is: {advice({name: f'{found[name]} [UNITS]'})}."
             )
         span = FASTEST if is_current else _SPANS.get(target, 9000)
         out[name] = _scaled(values, scale, span)

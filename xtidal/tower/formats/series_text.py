@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from xtidal.io.decoding import limits
-from xtidal.io.decoding.text.tables import decode, plain_name, read_table
+from xtidal.io.decoding.text.encodings import decode
+from xtidal.io.decoding.text.tables import plain_name, read_table
 from xtidal.io.detect import Format, Source
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xtidal.io.decoding.text import cells
-from xtidal.io.decoding.text.tables import Row, Table, is_workbook, plain_name
+from xtidal.io.decoding.text.tables import Row, Table, plain_name
+from xtidal.io.decoding.text.workbooks import is_workbook
 from xtidal.io.detect import Format, Source
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes

@@ -6,6 +6,7 @@ import xarray as xr
 
 import xtidal
 from tests.io.formats.raw_files import FAMILIES, START, Awac, edited, opened, write_awac
+from tests.io.running import open_and_run
 from tests.support import no_compute
 from xtidal.synthetic import nortek_records as nortek
 from xtidal.synthetic.vector import Vector, write_vector
@@ -192,4 +193,9 @@ def test_an_analog_input_is_no_speed_of_sound(tmp_path):
     parts = FAMILIES["awac"].records(tmp_path)
     assert "sound_speed" in opened(tmp_path, parts)[0]
     parts[2] = edited("awac", parts[2], 70, "<H", 0x21)
-    assert "sound_speed" not in opened(tmp_path, parts)[0]
+    parts[3:] = [edited("awac", part, 16, "<H", 98) for part in parts[3:]]
+    (path := tmp_path / "analog.wpr").write_bytes(b"".join(parts))
+    assert "sound_speed" not in open_and_run(path)
+    np.testing.assert_array_equal(
+        xtidal.open(path).tidal.qa()["east"], xtidal.open(tmp_path / "clean").tidal.qa()["east"]
+    )

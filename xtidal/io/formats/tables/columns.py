@@ -108,7 +108,7 @@ def _with_names(columns: Columns, headings: Row, units: Row, names: Mapping[str,
                 or detail_of(heading)
                 or "".join(units[match.place : match.place + 1]).lower(),
                 match.value if match.level else None,
-                {match.level: match.value} if match.level not in ("", "bin") else {},
+                _level(match, heading),
             )
             for match in naming.required(quantity, wanted, headings)
         ]
@@ -121,6 +121,13 @@ def _with_names(columns: Columns, headings: Row, units: Row, names: Mapping[str,
         if name not in rivals
     }
     return {name: found for name, found in (own | named).items() if found}
+
+
+def _level(match: naming.Match, heading: str) -> dict[str, float]:
+    if match.level != "bin":
+        return {match.level: match.value} if match.level else {}
+    found = cell_meaning(heading)
+    return {"range": found[3]} if found and found[3] is not None else {}
 
 
 def _one_shape(columns: Columns) -> Columns:
@@ -151,6 +158,14 @@ def only(columns: Columns, name: str) -> Column | None:
             raise XtidalError(
                 f"The columns {first.heading!r} and {column.heading!r} (numbers {first.place + 1} "
                 f"and {column.place + 1}) both give {name}. Choose by heading or number, as with "
-                f"{naming.advice({name: f'#{first.place + 1}'})}."
+                f"{naming.advice({name: spelled(columns[name])})}."
             )
     return columns[name][0]
+
+
+def spelled(found: list[Column]) -> str:
+    """Return the value of `names` for the first of these columns, with its fellow cells."""
+    first = found[0]
+    if first.cell is None:
+        return f"#{first.place + 1}"
+    return naming.with_fellows(first.heading, (column.heading for column in found))

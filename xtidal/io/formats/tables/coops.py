@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xtidal.io.decoding import limits
-from xtidal.io.decoding.text.tables import Table, decode
+from xtidal.io.decoding.text.encodings import decode
+from xtidal.io.decoding.text.tables import Table
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats.common.exported import setting
 from xtidal.io.formats.tables.reader import dataset

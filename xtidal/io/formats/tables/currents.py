@@ -9,10 +9,12 @@ import xarray as xr
 
 from xtidal.io.decoding.text.tables import Row, plain_name
 from xtidal.io.formats.foreign import as_stream
+from xtidal.io.formats.tables.columns import spelled
 from xtidal.io.formats.tables.headings import cell_meaning
 from xtidal.io.formats.tables.quality import without_rejected
 from xtidal.io.formats.tables.values import Values
 from xtidal.messages.errors import XtidalError
+from xtidal.model.naming import advice
 from xtidal.model.profiles import OF_CELLS, ROW
 from xtidal.model.stated_units import is_celsius, sense_of
 from xtidal.numerics.arrays import Array
@@ -72,7 +74,7 @@ def currents(
         values.notes.routine(
             "depth_column_assumed",
             f"The column of depth was taken as {whose} depth below the surface. If it is the "
-            f"water's, give names={{'water_depth': '#{values.columns['depth'][0].place + 1}'}}.",
+            f"water's, give {advice({'water_depth': spelled(values.columns['depth'])})}.",
         )
     return ds
 
@@ -141,7 +143,7 @@ def _others(values: Values) -> dict[str, Array]:
         notes.add(
             "metres_assumed",
             f"No units are stated for {', '.join(lengths)}, and metres were assumed. For feet, "
-            f"give names={{'{lengths[0]}': '{bare[lengths[0]]} [ft]'}}.",
+            f"give {values.with_units(dict.fromkeys(lengths, 'ft'))}.",
             weighty=any(re.search(r"^(ft|feet|foot)|^°?(deg)? ?f$", words) for words in speeds),
         )
     if "turbulence_intensity" in found and "%" in values.column("turbulence_intensity").detail:

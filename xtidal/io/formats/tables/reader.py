@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtidal.io.decoding.text.tables import Table, is_workbook
+from xtidal.io.decoding.text.tables import Table
+from xtidal.io.decoding.text.workbooks import is_workbook
 from xtidal.io.detect import Format, Source
 from xtidal.io.formats.tables.columns import columns_of, has_currents
 from xtidal.io.formats.tables.currents import currents
@@ -46,7 +47,7 @@ def dataset(source: Source, table: Table, notes: Notes, **attrs: Any) -> xr.Data
     if not (has_currents(columns) or {*GAUGES, "pressure"} & columns.keys()):
         raise unknown_table(table, options.names or {})
     values = Values(columns, body, options, notes)
-    time, zoned = stamps_of(columns, body, options.names, notes)
+    time, zoned = stamps_of(columns, body, notes)
     # NDBC's files start so, and are in UTC.
     review_zone(zoned or headings[:2] == ["#YY", "MM"], headings, options, notes)
     if has_currents(columns):

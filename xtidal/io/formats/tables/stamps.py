@@ -13,7 +13,7 @@ from xtidal.io.formats.tables.headings import LOCAL, UTC, meaning
 from xtidal.io.options import OpenOptions
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
-from xtidal.model import epochs
+from xtidal.model import epochs, naming
 from xtidal.model.naming import CALENDAR
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.times import DAY, NOT_A_TIME, duration, from_calendar
@@ -25,7 +25,6 @@ _DAY_FIRST = {r"\bdd?\W+mm?\W+y": True, r"\bmm?\W+dd?\W+y": False}
 def stamps_of(
     columns: dict[str, list[Column]],
     body: Table,
-    names: dict[str, str] | None = None,
     notes: Notes | None = None,
 ) -> tuple[Array, bool]:
     """Return the time of each row, and whether the table states its zone, which makes it UTC."""
@@ -38,7 +37,7 @@ def stamps_of(
     if is_whole:
         date = None
     count = time or date
-    if count and (dates := _counted(count, body, names or {}, _is_alone(columns))) is not None:
+    if count and (dates := _counted(count, body, _is_alone(columns))) is not None:
         return dates, bool(re.search(r"unix|since 1970|utc|gmt|z$|:\d\d ?[-+]\d", count.detail))
     if date and time:
         stamps, zoned = _dated_once(body, date.place, time.place, notes)
@@ -66,7 +65,7 @@ def _is_alone(columns: dict[str, list[Column]]) -> bool:
     return not ({"date", "time"} <= columns.keys() or "day" in columns)
 
 
-def _counted(column: Column, body: Table, names: dict[str, str], alone: bool) -> Array | None:
+def _counted(column: Column, body: Table, alone: bool) -> Array | None:
     """Return the dates of a column of numbers; None if it holds others, or only a part of each."""
     firsts = [cell for cell in body.top(20).column(column.place) if cell]
     if not firsts or not all(map(is_number, firsts)):
@@ -74,7 +73,7 @@ def _counted(column: Column, body: Table, names: dict[str, str], alone: bool) ->
     if epochs.dates_from(np.empty(0), column.detail) is not None:
         return epochs.dates_from(body.numbers(column.place), column.detail)
     if alone and not all(map(is_date, firsts)):
-        raise epochs.unknown_epoch(column.heading, body.numbers(column.place), names)
+        raise epochs.unknown_epoch(column.heading, body.numbers(column.place))
     return None
 
 
@@ -117,8 +116,8 @@ def _column_of_dates(body: Table) -> int:
             return places[0]
     raise XtidalError(
         f"{body.where(0)}: no column is headed time or date, and none holds dates such as "
-        "2024-01-31 13:30:00. Name it, with units if it is a number: names={'time': 'NAME [days "
-        "since 1950-01-01]'}."
+        "2024-01-31 13:30:00. Name it, with units if it is a number: "
+        f"{naming.advice({'time': 'NAME [UNITS since DATE]'})}."
     )
 
 

@@ -1,6 +1,6 @@
 """The columns of a table as quantities in the data model's units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from xtidal.io.decoding import limits
 from xtidal.io.decoding.text.tables import Table
-from xtidal.io.formats.tables.columns import Column, only
+from xtidal.io.formats.tables.columns import Column, only, spelled
 from xtidal.io.options import OpenOptions
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
+from xtidal.model.naming import advice
 from xtidal.model.stated_units import FASTEST, is_mark, review_velocities, units_in
 from xtidal.model.units import conversion
 from xtidal.numerics.arrays import Array
@@ -50,23 +51,25 @@ class Values:
         Marks such as -999 that fall outside `span` are NaN. Columns for each cell give (row, cell).
         """
         if self.column(name).cell is None:
-            return self._scaled(self.column(name), target, span, units)
+            return self._scaled(name, self.column(name), target, span, units)
         by_cell = {column.cell: column for column in self.columns[name]}
         units = units_in(self.column(name).detail, target) or units
         values = np.full((len(self.body.rows), len(self.cells)), np.nan)
         for place, cell in enumerate(self.cells):
             if cell in by_cell:
-                values[:, place] = self._scaled(by_cell[cell], target, span, units)
+                values[:, place] = self._scaled(name, by_cell[cell], target, span, units)
         return values
 
-    def _scaled(self, column: Column, target: str, span: tuple[float, float], units: str) -> Array:
+    def _scaled(
+        self, name: str, column: Column, target: str, span: tuple[float, float], units: str
+    ) -> Array:
         values = self.body.numbers(column.place)
         stated = units_in(column.detail, target) or units or target
         found = conversion(stated, target) if target else (1.0, 0.0)
         if found is None:
             raise XtidalError(
                 f"The column {column.heading!r} is in {stated!r}, which xtidal cannot convert to "
-                f"{target!r}. Give its units in names, as in '#{column.place + 1} [{target}]'."
+                f"{target!r}. Say what that is: {self.with_units({name: 'UNITS'})}."
             )
         scaled = values.clip(-1e30, 1e30) * found[0] + found[1]
         marks = (scaled < span[0]) | (scaled > span[1])
@@ -78,6 +81,10 @@ class Values:
             )
         return np.where(marks, np.nan, scaled)
 
+    def with_units(self, units: Mapping[str, str]) -> str:
+        """Return the `names` that give these quantities their units."""
+        return advice({n: f"{spelled(self.columns[n])} [{one}]" for n, one in units.items()})
+
     def stated_units(self, name: str) -> str:
         """Return the units that a column's heading, or the row under it, states."""
         return units_in(self.column(name).detail, "")
@@ -87,9 +94,9 @@ class Values:
         given = self.options.units or ""
         if given and conversion(given, target) is None:
             raise XtidalError(f"units is {given!r}, which xtidal cannot convert to {target!r}.")
-        for name in names:
+        for name in names if given and all(map(self.stated_units, names)) else []:
             stated = self.stated_units(name)
-            if given and stated and conversion(stated, target) != conversion(given, target):
+            if conversion(stated, target) != conversion(given, target):
                 heading = self.column(name).heading
                 raise XtidalError(f"The column {heading!r} is in {stated}; drop units={given!r}.")
         return given

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from xtidal.io.decoding import limits
-from xtidal.io.decoding.text.tables import Table, decode, head_text, read_table
+from xtidal.io.decoding.text.encodings import decode, head_text
+from xtidal.io.decoding.text.tables import Table, read_table
 from xtidal.io.detect import Source
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
