@@ -37,8 +37,9 @@ def test_qa_and_stat_share_one_pass(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Field, "physical", counting)
     assert run(path, tmp_path, "--chunks", "5000", "--workers", "2") == 0
-    # The record once, and the sample from which qa makes its choices.
-    assert 40_000 < sum(decoded) < 46_000
+    # The record once, and the sample from which qa makes its choices. At each of the seven joints,
+    # both pieces also read the 631 steps that the tests along time need.
+    assert 40_000 < sum(decoded) - 7 * 2 * 631 < 46_000
 
 
 def test_qa_is_packed_smaller_than_the_raw_file(synthetic_file, tmp_path):

@@ -150,7 +150,7 @@ def test_a_real_signatures_angles_put_its_accelerometer_upright(data, name):
     from xtidal.io.formats.nortek.signature.layout import ACCELERATION, BURST
 
     found, kinds = index(data / "raw" / name)
-    (burst,) = (found.groups[n].records for n, kind in kinds.items() if kind.identifier == BURST)
+    (burst,) = (found.groups[kind].records for kind in kinds if kind.identifier == BURST)
     gravity = burst.read(ACCELERATION[1], 10 + ACCELERATION[0])[:50]
     ds = xtidal.open(data / "raw" / name).isel(time=slice(50))
     angles = (ds[angle].values for angle in ("heading", "pitch", "roll"))

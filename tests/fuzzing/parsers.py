@@ -135,7 +135,7 @@ def _skim_signature(path):
     found, kinds = signature_index.index(path)
     if written := found.groups.get(signature_index.SETTINGS):
         for text in signature_settings.texts(written.records)[0]:
-            [signature_settings.Settings.of(text, kind) for kind in kinds.values()]
+            [signature_settings.Settings.of(text, kind) for kind in kinds]
 
 
 def _skim_classic(path):

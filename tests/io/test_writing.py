@@ -12,7 +12,7 @@ def test_the_file_equals_xarrays_own(synthetic_file, tmp_path, folder):
     qa = packed(open_synthetic(synthetic_file, chunks=700).isel(time=slice(90, 2000)).tidal.qa())
     qa.to_netcdf(tmp_path / "theirs.nc")
     (tmp_path / folder).mkdir()
-    write(qa, tmp_path / folder / "ours.nc").compute()
+    write(qa, tmp_path / folder / "ours.nc").result()
     theirs = xr.load_dataset(tmp_path / "theirs.nc")
     for engine in ("netcdf4", "h5netcdf"):
         ours = xr.load_dataset(tmp_path / folder / "ours.nc", engine=engine)

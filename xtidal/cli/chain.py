@@ -16,8 +16,9 @@ from xtidal.io.staging import staged
 from xtidal.io.writing import SUFFIXES, engine_for, packed, write, writing_into
 from xtidal.messages.errors import XtidalError, XtidalWarning
 from xtidal.messages.notes import Notes
-from xtidal.messages.progress import compute
 from xtidal.model.provenance import is_tower
+from xtidal.numerics.blocks import without_recipes
+from xtidal.numerics.pending import Pending, in_one_pass
 from xtidal.qa.screening import screen_record
 from xtidal.report.page import report
 from xtidal.resource.options import StatOptions
@@ -74,8 +75,8 @@ class Run:
         self._partial = self._staging.enter_context(staged(targets, self.inputs))
         self._staging.enter_context(writing_into(self.outputs.folder))
 
-    def saving(self, product: str, ds: xr.Dataset) -> list[Any]:
-        """Keep a result, and return the tasks that write it."""
+    def saving(self, product: str, ds: xr.Dataset) -> list[Pending[Any]]:
+        """Keep a result, and return the work that writes it."""
         self.results[product], path = ds, self.outputs.path(product)
         if path not in self._partial:
             return []
@@ -85,8 +86,7 @@ class Run:
 
     def save(self, product: str, ds: xr.Dataset) -> None:
         """Keep and write a result that is in memory."""
-        for task in self.saving(product, ds):
-            task.compute(scheduler="synchronous")
+        in_one_pass(self.saving(product, ds))
 
     def read_back(self, product: str) -> None:
         """Take a lazy result from its file, so that the record is not read again."""
@@ -153,7 +153,7 @@ def _run_currents(ds: xr.Dataset, run: Run) -> None:
     ds = survey.prepared(ds, settings, run.notes)
     if outputs.extras and is_single_beam(ds):
         run.expect("turbulence")
-        compute(run.saving("turbulence", survey.turbulence_of(ds, None, [], settings)), "Reading")
+        in_one_pass(run.saving("turbulence", survey.turbulence_of(ds, None, [], settings)))
         run.read_back("turbulence")
         run.notes.weighty("no_stats", "There is no resource or yield from a single beam.")
         return
@@ -167,7 +167,7 @@ def _run_currents(ds: xr.Dataset, run: Run) -> None:
 
 def _run_vessel(ds: xr.Dataset, screened: xr.Dataset, run: Run) -> None:
     run.expect("qa", "transect")
-    compute(run.saving("qa", screened), "Writing")
+    in_one_pass(run.saving("qa", screened))
     with run.attempt("transect", "transect"):
         run.save("transect", survey.transect_of(ds, run.settings))
     run.notes.weighty(
@@ -184,6 +184,8 @@ def _run_station(ds: xr.Dataset, screened: xr.Dataset, run: Run) -> None:
     run.expect(
         "qa", "stats", *["turbulence"] * fast, *["ops", "long_term"] * bool(settings.turbine)
     )
+    # Turbulence cuts the record elsewhere, so it can share blocks with the rest, but no task.
+    screened = without_recipes(screened) if fast else screened
     tasks = run.saving("qa", screened)
     if fast:
         with run.attempt("turbulence", "turbulence"):
@@ -195,7 +197,7 @@ def _run_station(ds: xr.Dataset, screened: xr.Dataset, run: Run) -> None:
     except XtidalError as error:
         if "turbulence" not in run.results:
             raise
-        compute(tasks, "Reading")
+        in_one_pass(tasks)
         run.read_back("turbulence")
         if run.results["turbulence"]["mean_speed"].isnull().all():
             raise
@@ -237,5 +239,5 @@ def _run_tower(ds: xr.Dataset, run: Run) -> None:
     run.expect(*["qa"] * screening, "stats")
     screened = ds.tidal.qa(**of_qa) if screening or of_qa else ds
     result = screened.tidal.stats(**of_stats)
-    compute(run.saving("qa", screened), "Writing")
+    in_one_pass(run.saving("qa", screened))
     run.save("stats", result)

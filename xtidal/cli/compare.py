@@ -119,7 +119,7 @@ def _save(
 ) -> str:
     path, notes = folder / "compare.nc", Notes("compare")
     with staged([path], inputs) as partial, writing_into(folder):
-        write(result, partial[path]).compute(scheduler="synchronous")
+        write(result, partial[path]).result()
     try:
         report(measured, folder / "compare.html", site=site, compare=result)
     except XtidalError as error:

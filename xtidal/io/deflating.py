@@ -4,16 +4,21 @@ HDF5 compresses with zlib, in one thread. It also takes chunks that were compres
 ISA-L makes the same format several times as fast.
 """
 
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.conventions import encode_cf_variable
 
 from xtidal.messages.errors import XtidalError
+from xtidal.messages.progress import scheduler
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.pieces import map_pieces
+from xtidal.numerics.pending import Pending, even_spans
 
 _STORES: dict[str, Any] = {
     "netcdf4": xr.backends.NetCDF4DataStore,
@@ -22,15 +27,15 @@ _STORES: dict[str, Any] = {
 
 
 class _Writer:
-    """Takes xarray's encoded variables: writes those in memory, and keeps the lazy ones."""
+    """Takes xarray's encoded variables: writes those in memory, and keeps the lazy totals."""
 
-    def __init__(self, series_names: set[Any]) -> None:
-        self.names, self.series, self.totals = series_names, dict[str, Any](), dict[str, Any]()
+    def __init__(self, series_names: Container[Any]) -> None:
+        self.names, self.totals = series_names, dict[str, Any]()
 
     def add(self, source: Any, target: Any, region: Any = None) -> None:
         if target.variable_name in self.names:
-            self.series[target.variable_name] = source
-        elif hasattr(source, "to_delayed") and source.dtype.kind in "fiu" and source.size:
+            return
+        if hasattr(source, "to_delayed") and source.dtype.kind in "fiu" and source.size:
             # Computed here, each would cost a pass over the record.
             whole = source.rechunk(-1).to_delayed(optimize_graph=False)
             self.totals[target.variable_name] = whole.item()
@@ -38,53 +43,65 @@ class _Writer:
             target[...] = np.asarray(source)
 
 
-def write_netcdf(ds: xr.Dataset, path: Path, engine: str, length: int) -> Any:
-    """Write what is in memory, and return the task that adds the rest in chunks of `length`."""
-    import dask
-    from dask.utils import get_scheduler_lock
+def write_netcdf(ds: xr.Dataset, path: Path, engine: str, length: int) -> Pending[Any]:
+    """Write what is in memory, and return the work that adds the rest in chunks of `length`."""
+    import dask.threaded
+    from dask.utils import SerializableLock, get_scheduler_lock
 
-    ds, series = ds.copy(), set()
+    ds, series = ds.copy(), {}
     for name, variable in ds.variables.items():
         if variable.chunks and variable.dims[:1] == ("time",) and variable.dtype.kind in "fiub":
             stored = {"chunksizes": (length, *variable.shape[1:]), "contiguous": False}
             variable.encoding |= stored | {"zlib": True, "shuffle": True, "fletcher32": False}
-            series.add(name)
+            series[str(name)] = variable
     writer, store = _Writer(series), _STORES[engine].open(str(path), mode="w")
     try:
         ds.dump_to_store(store, writer=writer)
     finally:
         store.close()
-    starts, lock = range(0, ds.sizes["time"], length), get_scheduler_lock()
-    calls = [
-        partial(_write_block, path, lock, tuple(writer.series), start, length) for start in starts
-    ]
-    blocks = map_pieces(
-        calls, writer.series.values(), np.diff([*starts, ds.sizes["time"]]).tolist()
+    is_local = scheduler() is dask.threaded.get
+    file = _File(path, SerializableLock() if is_local else get_scheduler_lock())
+    labels = {name: (v.dims, v.attrs, v.encoding) for name, v in series.items()}
+    spans = even_spans(ds.sizes["time"], length) if series else ()
+    calls = [partial(_write_block, file, labels, start, length) for start, _ in spans]
+    totals = [dask.delayed(_write_totals)(partial(_File.opened, file), writer.totals)]
+    return Pending(
+        list, calls, [v.data for v in series.values()], spans, totals * bool(writer.totals)
     )
-    written = list(blocks.to_delayed(optimize_graph=False))
-    return dask.delayed(_write_totals)(path, writer.totals, written)
 
 
-def _write_totals(path: Path, totals: dict[str, Array], _after: Any) -> None:
-    import h5py
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    lock: Any
 
-    with h5py.File(path, "r+") as file:
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        import h5py
+
+        try:
+            with self.lock, h5py.File(self.path, "r+") as file:
+                yield file
+        except (OSError, RuntimeError) as error:
+            raise XtidalError(f"Writing in {self.path.parent} failed. Is the disk full?") from error
+
+
+def _write_totals(opened: Callable[[], Any], totals: dict[str, Array]) -> None:
+    with opened() as file:
         for name, values in totals.items():
             file[name][...] = values
 
 
 def _write_block(
-    path: Path, lock: Any, names: tuple[str, ...], start: int, length: int, *blocks: Array
+    target: _File, labels: dict[str, Any], start: int, length: int, *blocks: Array
 ) -> None:
-    import h5py
-
-    chunks = [_deflated(block, length) for block in blocks]
-    try:
-        with lock, h5py.File(path, "r+") as file:
-            for name, block, chunk in zip(names, blocks, chunks, strict=True):
-                file[name].id.write_direct_chunk((start, *[0] * (block.ndim - 1)), chunk)
-    except (OSError, RuntimeError) as error:
-        raise XtidalError(f"Writing in {path.parent} failed. Is the disk full?") from error
+    chunks = []
+    for (name, (dims, attrs, encoding)), block in zip(labels.items(), blocks, strict=True):
+        variable = xr.Variable(dims, block, attrs, encoding)
+        chunks.append(_deflated(encode_cf_variable(variable, name=name).values, length))
+    with target.opened() as file:
+        for name, block, chunk in zip(labels, blocks, chunks, strict=True):
+            file[name].id.write_direct_chunk((start, *[0] * (block.ndim - 1)), chunk)
 
 
 def _deflated(block: Array, length: int) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,7 +11,9 @@ import xarray as xr
 
 from xtidal.io.deflating import write_netcdf
 from xtidal.messages.errors import XtidalError, require
-from xtidal.numerics.blocks import time_chunks
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.blocks import is_lazy, map_time_blocks, time_chunks
+from xtidal.numerics.pending import Pending
 
 SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
 _CACHE_BYTES = 1 << 20
@@ -26,14 +29,19 @@ def packed(ds: xr.Dataset) -> xr.Dataset:
     steps = dict.fromkeys(_VELOCITIES, _VELOCITY_STEP) | {"direction": _DIRECTION_STEP}
     for name, step in steps.items():
         if name in ds and ds[name].dtype == np.float32:
-            values = ds[name].data
-            if name == "direction":
-                # Just short of north would round to 360.
-                values = values * (values < 360 - step / 2)
-            ds[name] = ds[name].variable.copy(data=values.clip(-_LARGEST * step, _LARGEST * step))
+            fit, cells = partial(_within_packing, step, name == "direction"), ds[name].dims[1:]
+            fitted = map_time_blocks(fit, {"values": ds[name]}, {name: (cells, np.float32)})
+            ds[name] = ds[name].variable.copy(data=fitted[name].data)
             packing = {"dtype": "int16", "scale_factor": np.float32(step), "_FillValue": _FILL}
             ds.variables[name].encoding = ds[name].encoding | packing
     return ds
+
+
+def _within_packing(step: float, is_direction: bool, values: Array) -> list[Array]:
+    if is_direction:
+        # Just short of north would round to 360.
+        values = values * (values < 360 - step / 2)
+    return [values.clip(-_LARGEST * step, _LARGEST * step)]
 
 
 def engine_for(path: Path) -> Literal["netcdf4", "h5netcdf"]:
@@ -41,17 +49,21 @@ def engine_for(path: Path) -> Literal["netcdf4", "h5netcdf"]:
     return "netcdf4" if str(path.absolute()).isascii() else "h5netcdf"
 
 
-def write(ds: xr.Dataset, path: Path, kind: str = "netcdf") -> Any:
-    """Write what is in memory, and return the delayed task that writes the rest."""
+def write(ds: xr.Dataset, path: Path, kind: str = "netcdf") -> Pending[Any]:
+    """Write what is in memory, and return the work that writes the rest."""
     chunks = time_chunks(v for v in ds.variables.values() if "time" in v.dims)
     if kind == "zarr":
         require("zarr", "zarr")
         even = ds.chunk(time=chunks[0]) if chunks and len(set(chunks[:-1])) > 1 else ds
         # Version 3 of the format has no settled type for text.
-        return even.to_zarr(path, zarr_format=2, compute=False)
+        return _later(ds, even.to_zarr(path, zarr_format=2, compute=not is_lazy(ds)))
     if chunks and any(v.chunks and v.dims[:1] == ("time",) for v in ds.data_vars.values()):
         return write_netcdf(ds, path, engine_for(path), max(chunks))
-    return ds.to_netcdf(path, engine=engine_for(path), compute=False)
+    return _later(ds, ds.to_netcdf(path, engine=engine_for(path), compute=not is_lazy(ds)))
+
+
+def _later(ds: xr.Dataset, task: Any) -> Pending[Any]:
+    return Pending(list, besides=[task] * is_lazy(ds))
 
 
 @contextmanager

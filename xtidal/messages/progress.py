@@ -25,20 +25,33 @@ def progress_bar(total: int, label: str) -> Any:
     )
 
 
-def compute(tasks: Sequence[Any], label: str) -> Sequence[Any]:
+def scheduler() -> Any:
+    """Return dask's scheduler, without the import of `distributed` that asking for it costs."""
+    import dask.threaded
+    from dask.base import get_scheduler
+
+    chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    return (chosen and get_scheduler()) or dask.threaded.get
+
+
+def cluster() -> Any:
+    """Return the client of `dask.distributed` that is in use, or None."""
+    client = getattr(scheduler(), "__self__", None)
+    return client if hasattr(client, "gather") else None
+
+
+def compute(tasks: Sequence[Any], label: str) -> list[Any]:
     """Compute dask's delayed objects on whichever scheduler is in use, showing progress."""
     if not len(tasks):
         return []
     import dask
-    from dask.base import get_scheduler
     from dask.callbacks import Callback
 
-    client = getattr(get_scheduler(), "__self__", None)
     with progress_bar(len(tasks), label) as bar:
-        if hasattr(client, "gather"):
+        if client := cluster():
             from distributed import as_completed
 
-            futures = client.compute(list(tasks), retries=_RETRIES)  # type: ignore[union-attr]
+            futures = client.compute(list(tasks), retries=_RETRIES)
             results = {}
             for future, result in as_completed(futures, with_results=True):
                 results[future.key] = result
@@ -46,4 +59,4 @@ def compute(tasks: Sequence[Any], label: str) -> Sequence[Any]:
             return [results[future.key] for future in futures]
         keys = {task.key for task in tasks}
         with Callback(posttask=lambda key, *_: bar.update(key in keys)):
-            return dask.compute(*tasks)
+            return list(dask.compute(*tasks, scheduler=scheduler()))

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xtidal.messages.progress import cluster, compute, progress_bar, scheduler
 from xtidal.numerics.arrays import Array
+from xtidal.numerics.pieces import Span, map_pieces, run_pieces, spans_of
+from xtidal.numerics.recipes import Made, Step, is_dask, recipe_of, sharing, with_recipe
 
 # Values of the widest variable in one chunk: large enough to hide dask's cost for each task.
 _CHUNK_VALUES = 3_200_000
@@ -50,6 +53,26 @@ def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
         return list(pool.map(function, items))
 
 
+def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> list[Any]:
+    """Map a picklable function over items, on the cluster if one is in use, showing progress."""
+    import dask
+
+    if cluster():
+        return compute([dask.delayed(partial(function, item))() for item in items], label)
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        with progress_bar(len(items), label) as bar:
+            return [(bar.update(), result)[1] for result in pool.map(function, items)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def without_recipes(ds: xr.Dataset) -> xr.Dataset:
+    """Return `ds` as plain dask arrays, whose blocks are made once for all the work on them."""
+    lazy = {name: v.variable for name, v in ds.data_vars.items() if v.chunks}
+    return ds.assign({name: v.copy(data=v.data.copy()) for name, v in lazy.items()})
+
+
 def is_lazy(ds: xr.Dataset) -> bool:
     """Say whether any variable is a dask array."""
     return any(variable.chunks for variable in ds.variables.values())
@@ -65,6 +88,7 @@ def map_time_blocks(
     inputs: Mapping[str, xr.DataArray | xr.Variable],
     outputs: Mapping[str, tuple[tuple[str, ...], Any]],
     sizes: Mapping[str, int] | None = None,
+    reach: int = 0,
 ) -> dict[str, xr.Variable]:
     """Call `function` once for each block of time, lazily if any input is lazy.
 
@@ -79,6 +103,9 @@ def map_time_blocks(
         For each output, its dimensions after time and its dtype.
     sizes : mapping, optional
         Sizes of output dimensions that no input has.
+    reach : int, optional
+        How many steps of its neighbours a block gets at each end. What `function` returns for
+        those is dropped.
     """
     variables = {
         name: (v.variable if isinstance(v, xr.DataArray) else v).transpose("time", ...)
@@ -89,42 +116,48 @@ def map_time_blocks(
         results = function(**{name: v.values for name, v in variables.items()})
     else:
         known = {dim: size for v in variables.values() for dim, size in v.sizes.items()}
-        together = block_results(function, variables, chunks)
-        results = unpacked(together, outputs, known | dict(sizes or {}))
+        arrays = {name: v.data if v.chunks else v.values for name, v in variables.items()}
+        together = (
+            _with_neighbours(function, arrays, chunks, reach)
+            if reach
+            else _block_results(function, variables, chunks)
+        )
+        step = Step(function, {name: recipe_of(array) for name, array in arrays.items()}, reach)
+        results = _unpacked(together, step, outputs, known | dict(sizes or {}))
     return {
         name: xr.Variable(("time", *dims), values)
         for (name, (dims, _)), values in zip(outputs.items(), results, strict=True)
     }
 
 
-def pointwise(function: Callable[..., Array], *series: xr.Variable) -> xr.Variable:
-    """Apply a formula to series along time alone, in float32.
+def pointwise(
+    function: Callable[..., Any], *series: xr.Variable, dtype: Any = np.float32
+) -> xr.Variable:
+    """Apply a formula to series along time alone, and to single values.
 
-    Written with operators, it would add a task to every block for each of them.
+    Written with operators, it would add a task to every block for each, and have no recipe.
     """
-    if (chunks := time_chunks(series)) is None:
-        return xr.Variable("time", _in_single_precision(function, *(v.values for v in series)))
-    import dask.array as da
-
-    arrays = (v.data if v.chunks == (chunks,) else v.chunk({"time": chunks}).data for v in series)
-    formula = partial(_in_single_precision, function)
-    return xr.Variable("time", da.map_blocks(formula, *arrays, meta=np.empty(0, np.float32)))
-
-
-def _in_single_precision(function: Callable[..., Array], *blocks: Array) -> Array:
-    return np.asarray(function(*blocks), np.float32)
+    fixed = {place: v.values[()] for place, v in enumerate(series) if not v.ndim}
+    formula = partial(_formula, function, fixed, dtype)
+    inputs = {str(place): v for place, v in enumerate(series) if v.ndim}
+    if not inputs:
+        return xr.Variable((), formula()[0])
+    return map_time_blocks(formula, inputs, {"value": ((), dtype)})["value"]
 
 
-def block_results(
-    function: Callable[..., Any],
-    inputs: Mapping[str, xr.Variable],
-    chunks: tuple[int, ...],
-    **parts: Any,
+def _formula(
+    function: Callable[..., Any], fixed: Mapping[int, Any], dtype: Any, **blocks: Array
+) -> list[Array]:
+    places = range(len(fixed) + len(blocks))
+    return [np.asarray(function(*(fixed.get(n, blocks.get(str(n))) for n in places)), dtype)]
+
+
+def _block_results(
+    function: Callable[..., Any], inputs: Mapping[str, xr.Variable], chunks: tuple[int, ...]
 ) -> Any:
     """Return a dask array whose blocks are what `function` returns for each block of time.
 
-    The `inputs`, with time first, and the dask arrays in `parts`, which have one chunk for each
-    block, are its keywords. dask's generalised ufuncs would do, but they copy every input.
+    dask's generalised ufuncs would do, but they copy every input.
     """
     import dask.array as da
 
@@ -135,12 +168,29 @@ def block_results(
         if variable.chunks != wanted:
             array = array.rechunk(wanted) if variable.chunks else da.from_array(array, wanted)
         arguments += [array, ("time", *(f"{dim} of {name}" for dim in variable.dims[1:]))]
-    for array in parts.values():
-        arguments += [array, ("time",)]
     return da.blockwise(
-        partial(_call_by_name, function, (*inputs, *parts)), ("time",), *arguments,
+        partial(_call_by_name, function, tuple(inputs)), ("time",), *arguments,
         meta=np.empty(0, object), align_arrays=False, adjust_chunks={"time": chunks}, token="block",
     )  # fmt: skip
+
+
+def _with_neighbours(
+    function: Callable[..., Any], arrays: Mapping[str, Any], chunks: tuple[int, ...], reach: int
+) -> Any:
+    """Do as `_block_results` on longer blocks, each of which waits only for its neighbours."""
+    spans, length = spans_of(chunks), sum(chunks)
+    wider = [(max(start - reach, 0), min(stop + reach, length)) for start, stop in spans]
+    calls = [
+        partial(_own_rows, function, tuple(arrays), slice(start - first, stop - first))
+        for (start, stop), (first, _) in zip(spans, wider, strict=True)
+    ]
+    return run_pieces(calls, list(arrays.values()), wider, length, chunks)
+
+
+def _own_rows(
+    function: Callable[..., Any], names: Sequence[str], own: slice, *blocks: Array
+) -> list[Array]:
+    return [result[own] for result in _call_by_name(function, names, *blocks)]
 
 
 def time_chunks(variables: Iterable[xr.Variable]) -> tuple[int, ...] | None:
@@ -148,20 +198,22 @@ def time_chunks(variables: Iterable[xr.Variable]) -> tuple[int, ...] | None:
     return next((v.chunksizes["time"] for v in variables if v.chunks), None)
 
 
-def unpacked(
-    together: Any, outputs: Mapping[str, tuple[tuple[str, ...], Any]], sizes: Mapping[Any, int]
-) -> list[Any]:
+def _unpacked(
+    together: Any, step: Step, outputs: Mapping[str, tuple[tuple[str, ...], Any]],
+    sizes: Mapping[Any, int],
+) -> list[Any]:  # fmt: skip
     """Return a dask array for each of the `outputs` that the blocks of `together` hold."""
     import dask.array as da
 
-    return [
+    arrays = (
         da.blockwise(
             partial(_pick, place), ("time", *dims), together, ("time",),
             new_axes={dim: sizes[dim] for dim in dims}, align_arrays=False, token=name,
             meta=np.empty((0,) * (1 + len(dims)), dtype),
         )
         for place, (name, (dims, dtype)) in enumerate(outputs.items())
-    ]  # fmt: skip
+    )  # fmt: skip
+    return [with_recipe(array, Made(step, place)) for place, array in enumerate(arrays)]
 
 
 def _call_by_name(
@@ -180,23 +232,34 @@ def _pick(place: int, results: Sequence[Array]) -> Array:
     return results[place]
 
 
-def from_reader(reader: Any, chunk: int, name: str, inline: bool) -> Any:
+def from_reader(reader: Any, chunk: Any, name: str, inline: bool) -> Any:
     """Return an object that is indexed like an array as a dask array, which remembers it."""
     import dask.array as da
 
     # With its default getter, dask hands a slice through to the reader, so only that is decoded.
     meta = np.empty((0,) * reader.ndim, reader.dtype)
     array = da.from_array(reader, (chunk, *reader.shape[1:]), name, meta=meta, inline_array=inline)
-    array.readers = {name: reader}
-    return array
+    return with_recipe(array, reader)
 
 
 def reader_of(variable: xr.Variable) -> Any:
     """Return what a variable reads from, if nothing was done to it since `from_reader`."""
-    # Assigning into a dask array keeps its attributes, but renames it.
-    return (
-        getattr(variable.data, "readers", {}).get(variable.data.name) if variable.chunks else None
-    )
+    recipe = recipe_of(variable.data) if variable.chunks else None
+    return None if is_dask(recipe) or isinstance(recipe, Made) else recipe
+
+
+def rows_of(series: Sequence[xr.Variable], spans: Sequence[Span]) -> Sequence[Sequence[Array]]:
+    """Load a few short stretches of some series, and as little else as their recipes allow."""
+    import dask
+
+    if time_chunks(series) is None:
+        return [[v.values[start:stop] for v in series] for start, stop in spans]
+    pieces = map_pieces([_copies] * len(spans), (v.data for v in series), spans)
+    return dask.compute(*pieces.to_delayed(optimize_graph=False), scheduler=scheduler())
+
+
+def _copies(*rows: Array) -> list[Array]:
+    return [part.copy() for part in rows]
 
 
 def excerpt_of(ds: xr.Dataset, *, evenly: bool = False) -> xr.Dataset:
@@ -211,7 +274,7 @@ def excerpt_of(ds: xr.Dataset, *, evenly: bool = False) -> xr.Dataset:
     ds = ds.drop_vars([name for name, v in ds.data_vars.items() if v.chunks == ()])
     time = ds["time"].values
     if len(time) <= 2 * _EXCERPT_SIZE:
-        return ds.compute()
+        return ds.compute(scheduler=scheduler())
     edges = np.linspace(0, len(time), _EXCERPT_STRETCHES + 1).astype(int)
     stops = np.minimum(np.searchsorted(time, time[edges[:-1]] + _EXCERPT_STRETCH), edges[1:])
     strides = np.maximum((stops - edges[:-1]) * _EXCERPT_STRETCHES // _EXCERPT_SIZE, 1)
@@ -221,12 +284,12 @@ def excerpt_of(ds: xr.Dataset, *, evenly: bool = False) -> xr.Dataset:
         stretches = [slice(stride // 2, len(time), stride)]
     lazy = {name: v for name, v in ds.variables.items() if v.chunks and v.dims[0] == "time"}
     # Plain slices, because dask hands those through to a reader. Asking that needs no graph at all.
-    (parts,) = dask.compute(
-        {name: [v.data[s] for s in stretches] for name, v in lazy.items() if reader_of(v) is None}
-    )
-    for name in lazy.keys() - parts.keys():
-        reader, whole = reader_of(lazy[name]), (slice(None),) * (lazy[name].ndim - 1)
-        parts[name] = [reader[(stretch, *whole)] for stretch in stretches]
+    cuts = {n: [v.data[s] for s in stretches] for n, v in lazy.items() if reader_of(v) is None}
+    (parts,) = dask.compute(cuts, scheduler=scheduler())
+    with sharing(len(lazy) - len(parts)):
+        for name in lazy.keys() - parts.keys():
+            reader, whole = reader_of(lazy[name]), (slice(None),) * (lazy[name].ndim - 1)
+            parts[name] = [reader[(stretch, *whole)] for stretch in stretches]
     excerpt = ds.drop_vars(lazy).isel(time=np.r_[*stretches]).compute()
     for name, variable in lazy.items():
         excerpt[name] = (variable.dims, np.concatenate(parts[name]), variable.attrs)

@@ -6,7 +6,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Lanes = tuple[int, ...]
 _LOCK = threading.Lock()
+
+
+def lanes(count: int) -> Lanes:
+    """Return a small number as the length of a tuple, which the compiler takes for a constant."""
+    return (0,) * count
 
 
 def compiled(function: Function) -> Function:

@@ -1,47 +1,80 @@
 """A result that still needs a pass over lazy data, which other work on that data can share."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from xtidal.messages.progress import compute
-from xtidal.numerics.fusion import fused
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.memory import release_freed_memory
+from xtidal.numerics.pieces import Span, map_pieces
 
 Result = TypeVar("Result")
 Next = TypeVar("Next")
 
 
+def even_spans(count: int, length: int) -> tuple[Span, ...]:
+    """Return the rows of pieces of `length`, in a record of `count` rows."""
+    return tuple((start, min(start + length, count)) for start in range(0, count, length))
+
+
 @dataclass(frozen=True)
 class Pending(Generic[Result]):
-    """The work on each block, and what is made of it afterwards.
+    """The work on each piece of a record, and what is made of it afterwards.
 
     Attributes
     ----------
-    blocks : dask array or None
-        One item for each block of time; None where the data is in memory.
     combine : callable
-        Makes the result of those items.
+        Makes the result of what the calls return, which comes in order.
+    calls, series, spans
+        As `map_pieces` takes them. Where the data is in memory, there are none.
+    besides : sequence
+        Any delayed objects that must be computed too.
     """
 
-    blocks: Any
-    combine: Callable[[Sequence[Any]], Result]
+    combine: Callable[[Iterable[Any]], Result]
+    calls: Sequence[Callable[..., Any]] = ()
+    series: Sequence[Any] = ()
+    spans: tuple[Span, ...] = ()
+    besides: Sequence[Any] = ()
 
     def then(self, function: Callable[[Result], Next]) -> "Pending[Next]":
         """Return the pending result of a function of this one."""
-        return Pending(self.blocks, lambda items: function(self.combine(items)))
+        same: Any = self
+        return replace(same, combine=lambda items: function(self.combine(items)))
 
-    def result(self, *alongside: Any) -> Result:
-        """Make the pass, and run the delayed tasks `alongside` in it."""
-        keep_freed_memory()
-        own = [] if self.blocks is None else self.blocks.to_delayed(optimize_graph=False)
-        return self.combine(compute(fused([*own, *alongside]), "Reading")[: len(own)])
+    def result(self, *alongside: "Pending[Any]") -> Result:
+        """Make the pass, and do the work `alongside` in it."""
+        return self.combine(_let_go(in_one_pass([self, *alongside])))
 
 
-def keep_freed_memory() -> None:
-    """Spare each block the cost of fresh pages, which threads also queue for.
+def in_one_pass(works: Sequence[Pending[Any]]) -> list[Any]:
+    """Do all this work, with one task for each span. Return what the first one's calls gave."""
+    alike: dict[tuple[Span, ...], list[Pending[Any]]] = {}
+    for work in (work for work in works if work.spans):
+        alike.setdefault(work.spans, []).append(work)
+    tasks = []
+    for spans, group in alike.items():
+        widths, each = [len(work.series) for work in group], (work.calls for work in group)
+        calls = [partial(_in_turn, own, widths) for own in zip(*each, strict=True)]
+        series = [array for work in group for array in work.series]
+        tasks += list(map_pieces(calls, series, spans).to_delayed(optimize_graph=False))
+    results = compute([*tasks, *(task for work in works for task in work.besides)], "Reading")
+    return results[: len(works[0].spans)] if works else []
 
-    glibc keeps up to twice the largest array that was ever freed, if that was under 32 MiB.
-    """
-    np.empty((1 << 25) - (1 << 13), np.uint8)
+
+def _in_turn(calls: Sequence[Callable[..., Any]], widths: list[int], *rows: Array) -> Any:
+    following = iter(rows)
+    first, *_ = (call(*islice(following, n)) for call, n in zip(calls, widths, strict=True))
+    return first
+
+
+def _let_go(items: list[Any]) -> Iterator[Any]:
+    """Yield the items, and give back the memory of the pass as they are used."""
+    items.reverse()
+    release_freed_memory()
+    while items:
+        yield items.pop()
+    release_freed_memory()

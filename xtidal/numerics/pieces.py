@@ -1,4 +1,4 @@
-"""One dask task for each piece of a record, where the record's times alone decide the pieces.
+"""One dask task for each piece of a record, whatever its chunks.
 
 The graphs are written out: with dask's `blockwise`, expanding those of a tower's fifty variables
 took a fifth of the time.
@@ -6,29 +6,85 @@ took a fifth of the time.
 
 import uuid
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import islice, pairwise
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.memory import keep_freed_memory
+from xtidal.numerics.recipes import Program, recipe_of
+
+Span = tuple[int, int]
+# For each dask array of a program: its number, how many of its blocks follow, and their first row.
+Parts = list[tuple[int, int, int]]
+
+
+def spans_of(sizes: Iterable[int]) -> list[Span]:
+    """Return the first and last rows of pieces that follow each other; the last is exclusive."""
+    return list(pairwise(np.cumsum([0, *sizes]).tolist()))
+
 
 def map_pieces(
-    calls: Sequence[Callable[..., Any]], series: Iterable[Any], sizes: Sequence[int]
+    calls: Sequence[Callable[..., Any]], series: Iterable[Any], spans: Sequence[Span]
 ) -> Any:
-    """Return a dask array whose block i is what ``calls[i]`` makes of piece i of each series.
+    """Return a dask array whose block i is what ``calls[i]`` makes of the rows ``spans[i]``.
 
-    The series are NumPy or dask arrays with time first, and `sizes` the steps in each piece.
+    The series are NumPy or dask arrays with time first. One that has a recipe is made anew within
+    each task, so this suits work that the series are made for, and that nothing else shares.
     """
-    import dask.array as da
+    series = list(series)
+    return run_pieces(calls, list(map(recipe_of, series)), spans, len(series[0]))
 
-    chunks = tuple(map(int, sizes))
-    arrays = [
-        values.rechunk((chunks, *values.shape[1:]))
-        if isinstance(values, da.Array)
-        else da.from_array(values, (chunks, *values.shape[1:]), name=False)
-        for values in series
-    ]
-    return from_calls(f"pieces-{uuid.uuid4().hex}", calls, arrays, [chunks], object)
+
+def run_pieces(
+    calls: Sequence[Callable[..., Any]],
+    recipes: Sequence[Any],
+    spans: Sequence[Span],
+    length: int,
+    chunks: Sequence[int] | None = None,
+) -> Any:
+    """Do as `map_pieces` for the recipes of series with `length` rows; the result has `chunks`."""
+    import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
+
+    program, arrays = Program.of(recipes, length)
+    arrays = {
+        n: array.rechunk(dict.fromkeys(range(1, array.ndim), -1)) for n, array in arrays.items()
+    }
+    edges = {n: np.cumsum([0, *array.chunks[0]]) for n, array in arrays.items()}
+    name = f"pieces-{uuid.uuid4().hex}"
+    # A cluster's worker gets the program once, not with every task.
+    tasks: dict[Any, Any] = {f"program-{name}": program}
+    for piece, (call, span) in enumerate(zip(calls, spans, strict=True)):
+        parts, keys = [], []
+        for number, array in arrays.items():
+            start, stop = program.span(number, *span)
+            first, last = edges[number].searchsorted((start, stop - 1), side="right") - 1
+            parts.append((number, int(last + 1 - first), int(edges[number][first])))
+            keys += [_key(array.name, block, array.ndim) for block in range(first, last + 1)]
+        tasks[name, piece] = (partial(_piece, call, span, parts), f"program-{name}", *keys)
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=list(arrays.values()))
+    chunks = chunks or [stop - start for start, stop in spans]
+    return da.Array(graph, name, [tuple(chunks)], meta=np.empty(0, object))
+
+
+def _piece(
+    call: Callable[..., Any], span: Span, parts: Parts, program: Program, *blocks: Array
+) -> Any:
+    keep_freed_memory()
+    given, following = {}, iter(blocks)
+    for number, count, origin in parts:
+        start, stop = program.span(number, *span)
+        own = list(islice(following, count))
+        firsts = origin + np.cumsum([0, *map(len, own)])
+        cuts = [
+            block[max(start - at, 0) : stop - at] for block, at in zip(own, firsts, strict=False)
+        ]
+        given[number] = cuts[0] if count == 1 else np.concatenate(cuts)
+    return call(*program.rows(*span, given))
 
 
 def picked(results: Any, name: str, rows: Sequence[int], shape: Iterable[int], dtype: Any) -> Any:
@@ -43,12 +99,13 @@ def from_calls(name: str, calls: Sequence[Any], inputs: list[Any], chunks: Any, 
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 
-    def key(array_name: str, piece: int, dimensions: int) -> tuple[Any, ...]:
-        return (array_name, piece, *[0] * (dimensions - 1))
-
     tasks = {
-        key(name, i, len(chunks)): (call, *(key(one.name, i, one.ndim) for one in inputs))
+        _key(name, i, len(chunks)): (call, *(_key(one.name, i, one.ndim) for one in inputs))
         for i, call in enumerate(calls)
     }
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _key(name: str, block: int, dimensions: int) -> tuple[Any, ...]:
+    return (name, block, *[0] * (dimensions - 1))

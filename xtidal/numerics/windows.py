@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import xarray as xr
 
 from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array, ratio
-from xtidal.numerics.blocks import block_results, time_chunks
+from xtidal.numerics.blocks import time_chunks
 from xtidal.numerics.compiled import compiled
-from xtidal.numerics.pending import Pending
+from xtidal.numerics.pending import Pending, even_spans
 from xtidal.numerics.times import SECOND, duration, iso, typical_step
 
 MIN_VALID_SHARE = 0.5
@@ -153,15 +153,15 @@ class Windows:
         if (chunks := time_chunks(variables.values())) is None:
             numbers, edges = self.within(0, self.edges[-1])
             sums = add_up(edges, **{name: v.values for name, v in variables.items()})
-            return Pending(None, lambda _: self._merged([(numbers, sums)]))
-        import dask.array as da
-
-        chunks = tuple(length for length in chunks if length)
-        stops = np.cumsum(chunks)
-        windows, cuts = zip(*map(self.within, stops - chunks, stops), strict=True)
-        lazy_edges = da.from_array(np.concatenate(cuts), (tuple(map(len, cuts)),))
-        lazy = block_results(add_up, variables, chunks, edges=lazy_edges)
-        return Pending(lazy, lambda sums: self._merged(zip(windows, sums, strict=True)))
+            return Pending(lambda _: self._merged([(numbers, sums)]))
+        spans = even_spans(sum(chunks), max(chunks))
+        windows, cuts = zip(*(self.within(*span) for span in spans), strict=True)
+        return Pending(
+            lambda sums: self._merged(zip(windows, sums, strict=True)),
+            [partial(_added_up, add_up, tuple(variables), edges) for edges in cuts],
+            [v.data if v.chunks else v.values for v in variables.values()],
+            spans,
+        )
 
     def _merged(self, blocks: Iterable[tuple[Array, Sums]]) -> Sums:
         """Return all sums, from each block's window numbers and its sums for those windows."""
@@ -180,6 +180,12 @@ class Windows:
         first, last = np.searchsorted(self.edges, [start, stop - 1], side="right") - 1
         edges = np.clip(self.edges[first : last + 2], start, stop) - start
         return first + np.flatnonzero(np.diff(edges)), np.unique(edges)
+
+
+def _added_up(
+    add_up: Callable[..., Sums], names: tuple[str, ...], edges: Array, *series: Array
+) -> Sums:
+    return add_up(edges, **dict(zip(names, series, strict=True)))
 
 
 def sums_by_name(edges: Array, **series: Array) -> Sums:

@@ -6,15 +6,12 @@ from typing import Any
 import numpy as np
 
 from xtidal.model.variables.measured import QA_SUSPICIONS, QA_TESTS
-from xtidal.numerics.arrays import Array, below
-from xtidal.numerics.compiled import compiled
-from xtidal.qa.echo import beam_mean
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.compiled import Lanes, compiled, lanes
 from xtidal.qa.options import QaOptions
 
 SOUND_SPEEDS = (1400.0, 1600.0)
 STUCK_SAMPLES = 5
-# What fits the cache.
-_PIECE_VALUES = 100_000
 FLAG_TYPE, SUSPECT_TYPE = np.uint32, np.uint8
 FAILED = {name: FLAG_TYPE(1 << bit) for bit, name in enumerate(QA_TESTS)}
 SUSPECT = {name: SUSPECT_TYPE(1 << bit) for bit, name in enumerate(QA_SUSPICIONS)}
@@ -63,14 +60,9 @@ class Screen:
     def __call__(self, east: Array, north: Array, **others: Array) -> list[Array]:
         """Return the flags."""
         options, steps = self.options, len(east)
-        flags = np.empty(east.shape, FLAG_TYPE)
-        length = max(_PIECE_VALUES // east.shape[1], 1)
-        for start in range(0, steps, length):
-            rows = slice(start, start + length)
-            inputs = {name: values[rows] for name, values in others.items()}
-            flags[rows] = self._signal_flags(inputs, flags[rows].shape)
-            for name, failed in self._optional_tests(east[rows], north[rows], inputs).items():
-                flags[rows] |= failed * FAILED[name]
+        flags = self._signal_flags(others, east.shape)
+        for name, failed in self._optional_tests(east, north, others).items():
+            flags |= failed * FAILED[name]
         if "qa_flags" in others:
             flags |= others["qa_flags"]
         lengths = {"boundary": np.nan, "cutoff": 0, "tilted_cutoff": np.nan}
@@ -87,27 +79,25 @@ class Screen:
     def _signal_flags(self, inputs: dict[str, Array], shape: tuple[int, ...]) -> Array:
         options, flags = self.options, np.zeros(shape, FLAG_TYPE)
         if (correlation := inputs.get("correlation")) is not None:
-            weak = beam_mean(correlation) < (options.corr_min or 0)
-            if self.from_beams:
-                weak |= _too_few_beams(correlation, options.corr_min)
-            flags |= weak * FAILED["correlation"]
+            floor = options.corr_min or 0
+            _flag_weak(flags, "correlation", correlation, floor, floor if self.from_beams else None)
+        if options.intens_min is not None and "echo_intensity" in inputs:
+            _flag_weak(flags, "echo_intensity", inputs["echo_intensity"], options.intens_min, None)
         if (good := inputs.get("percent_good")) is not None:
+            floor = options.percent_good_min or 0
             if self.from_beams:
-                scarce = _too_few_beams(good, options.percent_good_min)
+                _flag_weak(flags, "percent_good", good, None, floor)
             else:
                 # Outside beam axes, RDI's four values are three-beam solutions, rejected ones,
                 # those with two bad beams, and four-beam solutions.
                 solved = good[..., 0].astype(np.float32) + good[..., -1] if good.ndim > 2 else good
-                scarce = solved < (options.percent_good_min or 0)
-            flags |= scarce * FAILED["percent_good"]
+                _flag_weak(flags, "percent_good", solved, floor, None)
         return flags
 
     def _optional_tests(
         self, east: Array, north: Array, inputs: dict[str, Array]
     ) -> dict[str, Array]:
         options, failed = self.options, {}
-        if options.intens_min is not None and "echo_intensity" in inputs:
-            failed["echo_intensity"] = beam_mean(inputs["echo_intensity"]) < options.intens_min
         if options.echo_rise_max is not None and "echo_intensity" in inputs:
             failed["echo_rise"] = rising_beams(inputs["echo_intensity"], options.echo_rise_max) > 1
         if options.error_max is not None and "error_velocity" in inputs:
@@ -156,13 +146,29 @@ def time_flags(options: QaOptions, inputs: dict[str, Array], steps: int) -> Arra
     return flags
 
 
-def _too_few_beams(values: Array, floor: Any) -> Array:
-    weak = below(values, floor)
-    if weak.shape[2] == 4 and weak.flags.c_contiguous:
-        # Four booleans side by side are one integer, with a bit set for each.
-        bits = weak.view(np.uint32)[..., 0]
-        return bits & (bits - np.uint32(1)) != 0
-    return weak.shape[2] - sum(weak[..., beam].view(np.uint8) for beam in range(weak.shape[2])) < 3
+def _flag_weak(
+    flags: Array, test: str, signal: Array, of_mean: float | None, of_three: float | None
+) -> None:
+    """Flag where the beams' mean is under the floor `of_mean`, or not three reach `of_three`."""
+    signal = np.require(signal, np.uint8 if signal.dtype == np.uint8 else np.float32, ["C", "W"])
+    floors = (np.float32(np.nan if floor is None else floor) for floor in (of_mean, of_three))
+    beams = lanes(signal.shape[2] if signal.ndim > 2 else 1)
+    _flag_signal(signal.reshape(-1), beams, *floors, FAILED[test], flags.reshape(-1))
+
+
+@compiled
+def _flag_signal(
+    signal: Array, beams: Lanes, of_mean: Any, of_three: Any, bit: Any, flags: Array
+) -> None:
+    count = len(beams)
+    spare = np.int32(count if np.isnan(of_three) else count - 3)
+    for place in range(len(flags)):
+        total, weak = np.float32(0), np.int32(0)
+        for beam in range(count):
+            value = np.float32(signal[place * count + beam])
+            total, weak = total + value, np.int32(weak + (value < of_three))
+        failed = (total / np.float32(count) < of_mean) | (weak > spare)
+        flags[place] |= bit if failed else np.uint32(0)
 
 
 def blanked(values: Array, flags: Array) -> list[Array]:

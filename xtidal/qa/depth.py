@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,7 @@ from xtidal.qa.echo import echo_distance
 AIR, GIVEN_DEPTH = "_air_pressure", "_water_depth"
 
 
-def depth_from_pressure(pressure: xr.Variable) -> xr.Variable:
+def depth_from_pressure(pressure: Any) -> Any:
     """Return the depth in metres, 1e4 P / (rho g), under a sea pressure P in dbar."""
     return pressure * (1e4 / (SEAWATER_DENSITY * GRAVITY))
 
@@ -71,8 +72,8 @@ class Placement:
         believed = partial(_within, self.deepest)
         for name, values in found.items():
             if values is not None:
-                steps = {"time": ds.sizes["time"]}
-                ds[name] = pointwise(believed, values.set_dims(steps).to_base_variable())
+                each = values if values.ndim else values.set_dims({"time": ds.sizes["time"]})
+                ds[name] = pointwise(believed, each.to_base_variable())
         if self.riding:
             return ds.drop_vars("z", errors="ignore")
         placed = "z" in ds.coords and (self.range_factor == 1 or "qa_flags" in ds)
@@ -88,7 +89,7 @@ class Placement:
         if self.riding:
             return self._riding(ds, sensor)
         if water is None and sensor is not None and self.head_height is not None:
-            water = sensor + head
+            water = pointwise(partial(np.add, head), sensor, dtype=sensor.dtype)
         if sensor is None and water is not None and "range" in ds.coords:
             sensor = water - head
         return {"sensor_depth": sensor, "water_depth": water}
@@ -130,8 +131,9 @@ class Placement:
 
     def _measured_depth(self, ds: xr.Dataset) -> xr.Variable | None:
         if self.source == "pressure":
-            air = ds.variables.get(AIR, 0.0)
-            return depth_from_pressure(ds["pressure"].variable - self.pressure_zero - air)
+            given = [ds.variables[name] for name in ("pressure", AIR) if name in ds]
+            dtype = np.result_type(np.float32, *(series.dtype for series in given))
+            return pointwise(partial(_depth_under, self.pressure_zero), *given, dtype=dtype)
         return ds.variables.get("sensor_depth") if self.source == "record" else None
 
     def _stated_water_depth(self, ds: xr.Dataset) -> xr.Variable | None:
@@ -144,6 +146,10 @@ class Placement:
         if distance is None or self.echo_span is None:
             return None
         return distance.where((distance >= self.echo_span[0]) & (distance <= self.echo_span[1]))
+
+
+def _depth_under(zero: float, pressure: Array, air: Array | float = 0.0) -> Array:
+    return np.asarray(depth_from_pressure(pressure - zero - air))
 
 
 def _within(deepest: float, metres: Array) -> Array:

@@ -16,11 +16,6 @@ def beam_mean(values: Array) -> Array:
     """Return the mean over the beams of a (time, bin, beam) array; (time, bin) is left as it is."""
     if values.ndim < 3:
         return values
-    if values.shape[2] == 4 and values.dtype == np.uint8 and values.flags.c_contiguous:
-        # Four counts side by side are one integer, whose bytes can be added two at a time.
-        packed, alternate = values.view(np.uint32)[..., 0], np.uint32(0x00FF00FF)
-        pairs = (packed & alternate) + (packed >> 8 & alternate)
-        return (pairs + (pairs >> 16)).astype(np.uint16) * np.float32(0.25)
     total = values[..., 0].astype(np.float32)
     for beam in range(1, values.shape[2]):
         total += values[..., beam]

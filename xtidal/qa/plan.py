@@ -13,19 +13,20 @@ from xtidal.frames.earth import in_earth_axes
 from xtidal.messages.notes import Notes
 from xtidal.model.variables.entry import DERIVED, WITH_ERROR
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import excerpt_of, map_time_blocks, pointwise
-from xtidal.numerics.halos import map_with_halo
+from xtidal.numerics.blocks import excerpt_of, map_time_blocks, pointwise, time_chunks
 from xtidal.qa import checks
 from xtidal.qa.depth import AIR, GIVEN_DEPTH, Placement, cell_size, immersion
 from xtidal.qa.options import QaOptions
 from xtidal.qa.placing import choose_placement
 from xtidal.qa.series import SeriesTests
+from xtidal.qa.stretches import stretches
 
 _STALE = (*DERIVED, "qa_suspect")
 _OF_A_STEP = (
     "pitch", "roll", "overturned", "orientation_matrix", "sound_speed", "pressure", "sensor_depth",
     "sensor_height", "water_depth", "bottom_range", AIR, GIVEN_DEPTH,
 )  # fmt: skip
+_OF_CELLS = (*WITH_ERROR, "correlation", "echo_intensity", "percent_good", "qa_flags", "stuck")
 _NOTABLE_TILT = 5.0
 
 
@@ -74,14 +75,16 @@ class Plan:
                 height = xr.full_like(ds["sensor_depth"].variable, head)
             return height, self.placement.range_factor * np.atleast_1d(ds["range"].values)
         if "z" in ds.coords and water is not None:
-            return water - head, np.atleast_1d(ds["z"].values) - head
+            return pointwise(partial(np.add, -head), water), np.atleast_1d(ds["z"].values) - head
         if "z_surface" in ds.coords:
             return water, -np.atleast_1d(ds["z_surface"].values)
         return None, np.zeros(ds.sizes.get("bin", 1))
 
     def _out_of_water(self, ds: xr.Dataset) -> xr.Variable | None:
         depth, least = immersion(ds), self.placement.least_immersion
-        return None if depth is None or least is None else depth.variable < least
+        if depth is None or least is None:
+            return None
+        return pointwise(partial(np.greater, least), depth.variable, dtype=bool)
 
     def _cutoff(self, ds: xr.Dataset, boundary: xr.Variable, tilted: bool) -> xr.Variable | None:
         if self.options.depth_fraction is not None:
@@ -112,7 +115,7 @@ class Plan:
                 if self.from_beams:
                     # Side lobes spoil the same cells of a beam at any tilt. Cut later, those
                     # cells would be mapped down to heights that pass.
-                    reach = boundary - cutoff
+                    reach = pointwise(np.subtract, boundary, cutoff)
                     inputs["tilted_cutoff"] = self._cutoff(ds, boundary, True)  # type: ignore[assignment]
         ds = in_earth_axes(ds, self.options, notes, _beam_floors(ds, self.options), reach)
         inputs |= {name: ds.variables[name] for name in self._inputs() if name in ds}
@@ -128,7 +131,8 @@ class Plan:
         if (dry := self._out_of_water(ds)) is not None:
             found["out_of_water"] = dry
             if "water_depth" in ds:
-                ds["water_depth"] = ds["water_depth"].variable.where(~dry)
+                depth = ds["water_depth"].variable
+                ds["water_depth"] = pointwise(_where_wet, dry, depth, dtype=depth.dtype)
         return ds, found
 
     def time_flags(self, ds: xr.Dataset) -> Array:
@@ -143,7 +147,7 @@ class Plan:
         inputs = {n: ds.variables[n] for n in ("east", "up", "error_velocity", "tilt") if n in ds}
         inputs["stuck"] = _stuck(ds)
         if (boundary := self._geometry(ds)[0]) is not None:
-            inputs["depth_unknown"] = boundary.isnull()
+            inputs["depth_unknown"] = pointwise(np.isnan, boundary, dtype=bool)
         if self.options.echo_rise_max is not None and "echo_intensity" in ds:
             inputs["echo_intensity"] = ds["echo_intensity"].variable
         suspicions = partial(checks.suspicions, self.options)
@@ -225,48 +229,38 @@ def _side_lobes(angle: float, size: float, boundary: Array, tilt: Array | float 
     return np.asarray(checks.side_lobe_cutoff(boundary, angle + np.nan_to_num(tilt), size))
 
 
+def _where_wet(dry: Array, depth: Array) -> Array:
+    return np.where(dry, np.nan, depth)
+
+
 def without_failures(ds: xr.Dataset, series: SeriesTests) -> xr.Dataset:
     """Add the tests along time to a flagged record, and blank the velocities that fail any."""
-    names = [name for name in WITH_ERROR if name in ds]
-    profiles = {name: _as_profile(ds.variables[name]) for name in ("qa_flags", *names)}
-    inputs = {name: profiles[name] for name in ("qa_flags", "east", "north")}
-    found = map_with_halo(
-        partial(series.for_steps, ds["time"].values), inputs,
-        {"qa_flags": (("bin",), checks.FLAG_TYPE)}, series.reach, {n: profiles[n] for n in names},
-    )  # fmt: skip
+    inputs = {name: ds.variables[name] for name in ("qa_flags", "east", "north")}
+    inputs["stretch"] = stretches(ds["time"].values, time_chunks(inputs.values()))
+    found = map_profiles(series, inputs, {"qa_flags": checks.FLAG_TYPE}, series.reach)
     # One by one, so that none is blanked that is never read.
-    for name in names:
-        pair = {"values": found[name], "flags": found["qa_flags"]}
-        found |= map_time_blocks(checks.blanked, pair, {name: (("bin",), ds[name].dtype)})
-    return ds.assign(
-        {n: v if "bin" in ds["east"].dims else v.isel(bin=0) for n, v in found.items()}
-    )
-
-
-def _as_profile(variable: xr.Variable) -> xr.Variable:
-    return (
-        variable
-        if "bin" in variable.dims
-        else variable.set_dims(("time", "bin", *variable.dims[1:]))
-    )
+    for name in (name for name in WITH_ERROR if name in ds):
+        pair, cells = {"values": ds[name], "flags": found["qa_flags"]}, ds[name].dims[1:]
+        found |= map_time_blocks(checks.blanked, pair, {name: (cells, ds[name].dtype)})
+    return ds.assign(found)
 
 
 def map_profiles(
-    function: Any,
-    inputs: dict[str, xr.Variable],
-    dtypes: dict[str, Any],
-    mapper: Any = map_time_blocks,
+    function: Any, inputs: dict[str, xr.Variable], dtypes: dict[str, Any], reach: int = 0
 ) -> dict[str, xr.Variable]:
     """Map a function of (time, bin) blocks, giving a single level a bin for the while."""
-    level = "bin" not in inputs["east"].dims
-    if level:
-        cells = [*WITH_ERROR, "correlation", "echo_intensity", "percent_good", "qa_flags", "stuck"]
-        inputs = {name: _as_profile(v) if name in cells else v for name, v in inputs.items()}
-    outputs = mapper(function, inputs, {n: (("bin",), t) for n, t in dtypes.items()})
-    return {name: v.isel(bin=0) if level else v for name, v in outputs.items()}
+    cells = ("bin",) * ("bin" in inputs["east"].dims)
+    outputs = {name: (cells, dtype) for name, dtype in dtypes.items()}
+    return map_time_blocks(
+        function if cells else partial(_at_one_level, function), inputs, outputs, reach=reach
+    )
+
+
+def _at_one_level(function: Any, **blocks: Array) -> list[Array]:
+    profiles = {name: v[:, None] if name in _OF_CELLS else v for name, v in blocks.items()}
+    return [result[:, 0] for result in function(**profiles)]
 
 
 def _stuck(ds: xr.Dataset) -> xr.Variable:
     inputs = {name: ds.variables[name] for name in ("east", "north")}
-    mapper = partial(map_with_halo, reach=checks.STUCK_SAMPLES)
-    return map_profiles(lambda *_: checks.stuck, inputs, {"stuck": bool}, mapper)["stuck"]
+    return map_profiles(checks.stuck, inputs, {"stuck": bool}, checks.STUCK_SAMPLES)["stuck"]

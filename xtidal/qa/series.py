@@ -1,8 +1,6 @@
 """The tests that hold a sample against those before and after it: frozen values and spikes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -76,20 +74,14 @@ class SeriesTests:
         """How many steps away a sample can bear on another's flags."""
         return self.long_run + _ONWARD + 2 * (AROUND + 1)
 
-    def for_steps(self, time: Array, start: int, stop: int) -> Callable[..., list[Array]]:
-        """Return the function that screens these steps of a record with the stamps `time`."""
-        apart = np.pad(np.diff(time[start:stop]).astype(float), 1, constant_values=np.inf)
-        return partial(self, np.flatnonzero(apart[1:-1] > 2.5 * np.minimum(apart[:-2], apart[2:])))
-
-    def __call__(self, pauses: Array, qa_flags: Array, east: Array, north: Array) -> list[Array]:
-        """Return the flags with those of both tests. The rows `pauses` each end a stretch."""
+    def __call__(self, stretch: Array, qa_flags: Array, east: Array, north: Array) -> list[Array]:
+        """Return the flags with those of both tests. `stretch` numbers the parts between pauses."""
         east, north = (np.require(part, None, ["C", "W"]) for part in (east, north))
         flags = np.array(qa_flags, order="C")
         if any(self.frozen_runs):
             limits = np.array(self.frozen_runs)
             _flag_frozen(east, north, flags, limits, self.long_run, FAILED["frozen"])
         if self.spike_limit:
-            stretch = np.cumsum(np.bincount(pauses + 1, minlength=len(east)))
             # One spike can hide another near it.
             for _ in range(2):
                 found = spikes(east, north, flags, stretch, self.least_spike, self.spike_limit)

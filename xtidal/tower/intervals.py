@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.pieces import map_pieces
+from xtidal.numerics.pieces import map_pieces, spans_of
 from xtidal.numerics.times import SECOND
 from xtidal.numerics.windows import Windows
 
@@ -34,7 +34,7 @@ def map_intervals(
 ) -> Any:
     """Return a dask array whose blocks are what `function` makes of each stretch of the inputs."""
     calls = [partial(_by_name, function, tuple(inputs))] * len(sizes)
-    return map_pieces(calls, (variable.data for variable in inputs.values()), sizes.tolist())
+    return map_pieces(calls, (variable.data for variable in inputs.values()), spans_of(sizes))
 
 
 def _by_name(function: Callable[[dict[str, Array]], Any], names: Any, *blocks: Array) -> Any:

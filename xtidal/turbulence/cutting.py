@@ -164,7 +164,7 @@ def map_cuts(
     if any(v.chunks for v in inputs.values()):
         rows = [len(t) if per_sample else len(e) - 1 for t, e in parts]
         calls = [partial(call, *part) for part in parts]
-        together = map_pieces(calls, series.values(), [len(t) for t, _ in parts])
+        together = map_pieces(calls, series.values(), [(int(e[0]), int(e[-1])) for e in edges])
         results = {
             name: picked(together, name, rows, sizes.values(), dtype)
             for name, (sizes, dtype) in outputs.items()

@@ -9,6 +9,7 @@ from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.conform import velocity_of
 from xtidal.numerics.arrays import ratio
+from xtidal.numerics.blocks import rows_of
 from xtidal.numerics.windows import Windows
 from xtidal.turbulence.cutting import sampling_step, window_width
 from xtidal.turbulence.fluctuations import Analysis
@@ -102,12 +103,10 @@ def note_waves(
     series: Sequence[xr.Variable], windows: Windows, analysis: Analysis, notes: Notes
 ) -> None:
     """Note waves in the velocities (time, ...), from a few full windows across the record."""
-    import dask
-
     full = np.flatnonzero(windows.size == windows.full_size)
     chosen = full[np.unique(np.linspace(0, len(full) - 1, _PROBES).round().astype(int))]
-    rows = [slice(*windows.edges[window : window + 2]) for window in chosen]
-    (parts,) = dask.compute([[v.data[row] for v in series] for row in rows])
+    rows = [(int(windows.edges[window]), int(windows.edges[window + 1])) for window in chosen]
+    parts = rows_of(series, rows)
     # To (window, bin, component, slot)
     values = np.reshape(parts, (len(rows), len(series), windows.full_size, -1)).transpose(
         0, 3, 1, 2

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import TILTED
+from xtidal.io.decoding.binary import framing as finding
 from xtidal.io.decoding.binary import scanner
 from xtidal.io.decoding.binary.records import Field, Records
 from xtidal.io.formats.nortek.classic import index as nortek_index
@@ -18,9 +19,9 @@ from xtidal.synthetic.vector import write_vector
 from xtidal.synthetic.workhorse import write_pd0
 
 FORMATS = {
-    "pd0": (lambda path: write_pd0(path, 1000, head=replace(TILTED, cells=6)), pd0_index.framing),
-    "signature": (lambda path: write_signature(path, 300), signature_index.framing),
-    "vector": (lambda path: write_vector(path, 600), lambda: nortek_index.FRAMING),
+    "pd0": (lambda path: write_pd0(path, 1000, head=replace(TILTED, cells=6)), pd0_index.FRAMING),
+    "signature": (lambda path: write_signature(path, 300), signature_index.FRAMING),
+    "vector": (lambda path: write_vector(path, 600), nortek_index.FRAMING),
 }
 faults = st.tuples(st.floats(0, 1), st.integers(0, 3), st.binary(max_size=3))
 
@@ -30,7 +31,7 @@ def clean(request, tmp_path_factory):
     write, framing = FORMATS[request.param]
     path = write(tmp_path_factory.mktemp("large") / "file")
     # Without its start, as a later block is.
-    return path.read_bytes()[5000:], framing()
+    return path.read_bytes()[5000:], framing
 
 
 @given(st.lists(faults, max_size=3))
@@ -42,17 +43,17 @@ def test_prediction_finds_what_the_search_finds(clean, faults):
         content = content[:place] + inserted + content[place + removed :]
     data = np.frombuffer(content, np.uint8)
     limit = len(data) - 10_000
-    searched = scanner._sound_records(data, framing, limit)
-    np.testing.assert_array_equal(scanner._block_records(data, framing, limit), searched)
+    searched = finding.searched_records(data, framing, limit)
+    np.testing.assert_array_equal(finding.sound_records(data, framing, limit), searched)
 
 
 def test_an_undamaged_block_is_predicted_not_searched(clean, monkeypatch):
-    data, searched, search = np.frombuffer(clean[0], np.uint8), [], scanner._sound_records
+    data, searched, search = np.frombuffer(clean[0], np.uint8), [], finding.searched_records
     monkeypatch.setattr(
-        scanner, "_sound_records", lambda *given: searched.append(given[2]) or search(*given)
+        finding, "searched_records", lambda *given: searched.append(given[2]) or search(*given)
     )
-    scanner._block_records(data, clean[1], len(data))
-    assert sum(searched) < scanner._RHYTHM_BYTES + 2000 < len(data) / 2
+    finding.sound_records(data, clean[1], len(data))
+    assert sum(searched) < finding._RHYTHM_BYTES + 2000 < len(data) / 2
 
 
 def test_the_sums_of_a_whole_block():
@@ -62,7 +63,7 @@ def test_the_sums_of_a_whole_block():
     expected = [
         int(values[a:b].sum(dtype=np.int64)) % 65536 for a, b in zip(starts, stops, strict=True)
     ]
-    assert scanner.range_sums(values, starts, stops).tolist() == expected
+    assert finding.range_sums(values, starts, stops).tolist() == expected
 
 
 def test_records_past_four_gigabytes(tmp_path):

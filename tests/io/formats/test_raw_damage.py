@@ -17,7 +17,7 @@ from xtidal.io.formats.rdi.pd0 import index as pd0_index
 from xtidal.io.options import OpenOptions
 from xtidal.messages.notes import Notes
 
-FRAMINGS = {"pd0": pd0_index.framing, "signature": signature_index.framing}
+FRAMINGS = {"pd0": pd0_index.FRAMING, "signature": signature_index.FRAMING}
 
 
 @pytest.fixture(autouse=True)
@@ -59,7 +59,7 @@ def specimen(request, tmp_path_factory):
 
 def test_a_cut_at_every_byte_of_the_last_record(specimen):
     *before, last = specimen.records[: specimen.main[-1] + 1]
-    framing = FRAMINGS.get(specimen.name, lambda: nortek_index.FRAMING)()
+    framing = FRAMINGS.get(specimen.name, nortek_index.FRAMING)
     path, size = specimen.folder / "cut", sum(map(len, before))
     for kept in range(1, len(last)):
         path.write_bytes(b"".join(before) + last[:kept])

@@ -1,6 +1,7 @@
 """Lazy arrays over the records of a binary file. Tasks carry a path and offsets, never data."""
 
 import hashlib
+import math
 import mmap
 import pickle
 from collections.abc import Callable
@@ -14,13 +15,15 @@ import numpy as np
 from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import from_reader
-from xtidal.numerics.compiled import compiled
+from xtidal.numerics.compiled import Lanes, compiled, lanes
+from xtidal.numerics.recipes import shared_by_readers
 
 _MAX_MAPPED_BYTES = 1 << 25
 # An index of more runs is sent to a worker once, not with every task.
 _MAX_INLINE_RUNS = 100
+_WIDEST_SHARED = 1 << 13
 _PIECE = 1 << 18
-_CACHED_BYTES, _COMPILED_BYTES = 1 << 17, 1 << 22
+_CACHED_BYTES, _COMPILED_VALUES = 1 << 19, 1 << 18
 
 
 def mapped(path: Path, start: int, stop: int) -> Array:
@@ -30,8 +33,27 @@ def mapped(path: Path, start: int, stop: int) -> Array:
         with path.open("rb") as file:
             view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
     except (OSError, ValueError) as error:
-        raise XtidalError(f"{path} was moved or cut short after it was opened: {error}") from error
+        raise _changed(path, error) from error
     return np.frombuffer(view, np.uint8)[start - aligned :]
+
+
+def read_bytes(path: Path, start: int, stop: int) -> Array:
+    """Return bytes of a file. Where most are used, this is faster than `mapped`."""
+    data, filled = np.empty(stop - start, np.uint8), 0
+    try:
+        with path.open("rb", buffering=0) as file:
+            file.seek(start)
+            while filled < len(data) and (count := file.readinto(data.data[filled:])):
+                filled += count
+    except OSError as error:
+        raise _changed(path, error) from error
+    if filled < len(data):
+        raise _changed(path, f"it ends before byte {stop:,}")
+    return data
+
+
+def _changed(path: Path, reason: object) -> XtidalError:
+    return XtidalError(f"{path} was moved or cut short after it was opened: {reason}")
 
 
 def rows(data: Array, starts: Array, width: int) -> Array:
@@ -145,12 +167,17 @@ class Records:
 
     def runs(self, start: int, stop: int) -> tuple[Array, Array, Array, Array]:
         """Return the offset, stride, layout and length of the runs, cut to these records."""
-        low, high = np.searchsorted(self.first, [start, stop - 1], side="right")
+        low, high = self.first.searchsorted((start, stop - 1), side="right")
         first, offset, stride, layout = (
             values[low - 1 : high] for values in (self.first, self.offset, self.stride, self.layout)
         )
         begins = np.maximum(first, start)
-        return offset + (begins - first) * stride, stride, layout, np.diff(begins, append=stop)
+        return (
+            offset + (begins - first) * stride,
+            stride,
+            layout,
+            np.append(begins[1:], stop) - begins,
+        )
 
     def before(self, offsets: Array) -> Array:
         """Return how many records, which must be in the file's order, start before each offset."""
@@ -198,71 +225,70 @@ class Field:
     @property
     def nbytes(self) -> int:
         """The bytes that the field takes in a record."""
-        return np.dtype(self.dtype).itemsize * int(np.prod(self.shape))
+        return np.dtype(self.dtype).itemsize * math.prod(self.shape)
 
     def physical(self, raw: Array) -> Array:
         """Decode (record, byte) into a new array."""
-        stored = raw.view(self.dtype).reshape(len(raw), *self.shape)
+        stored = _compact(raw).view(self.dtype).reshape(len(raw), *self.shape)
         if self.pick is not None:
             stored = stored[:, self.pick] if self.beams_first else stored[..., self.pick]
-        interleave = self.beams_first and self.pick is None
         if self.decode is not None:
-            like = self.decode(stored[:0])
-        else:
-            like = (stored[:0].swapaxes(1, 2) if interleave else stored[:0]).astype(
-                self.dtype if self.scale is None else np.float32
-            )
-        result = np.empty((len(raw), *like.shape[1:]), like.dtype)
-        only_scaled = self.scale and not (self.decode or self.beams_first) and self.pick is None
-        if only_scaled and stored.dtype == np.int16 and result.nbytes >= _COMPILED_BYTES:
+            return _in_pieces(self.decode, stored)
+        interleave = self.beams_first and self.pick is None
+        beams = stored.shape[1] if interleave else 1
+        ordered = stored.swapaxes(1, 2) if interleave else stored
+        if self.scale is None and beams == 1:
+            return np.ascontiguousarray(ordered)
+        result = np.empty(ordered.shape, self.dtype if self.scale is None else np.float32)
+        scale = None if self.scale is None else np.float32(self.scale)
+        if result.size >= _COMPILED_VALUES and stored.dtype in (np.uint8, np.int16):
             # Only a large block repays the import of the compiler.
             missing = np.float32(np.nan if self.missing is None else self.missing)
-            stored = np.lib.stride_tricks.as_strided(raw, writeable=False)
-            _scale_words(stored, np.float32(self.scale), missing, result.reshape(len(raw), -1))
+            table = np.ascontiguousarray(stored).reshape(len(raw) if beams > 1 else 1, -1)
+            _decode_rows(table, lanes(beams), scale, missing, result.reshape(table.shape))
             return result
-        step = max(_CACHED_BYTES // max(self.nbytes, 1), 1)
         with np.errstate(invalid="ignore", over="ignore"):
-            for start in range(0, len(raw), step):
-                piece, values = stored[start : start + step], result[start : start + step]
-                if self.decode is not None:
-                    values[...] = self.decode(piece)
-                else:
-                    self._scaled(_beams_last(piece) if interleave else piece, values)
+            result[...] = ordered
+            if scale is not None:
+                if self.missing is not None:
+                    result[ordered == self.missing] = np.nan
+                result *= scale
         return result
 
-    def _scaled(self, stored: Array, values: Array) -> None:
-        values[...] = stored
-        if self.scale is not None:
-            # Each format's mark for a missing value is the least that can be stored.
-            if self.missing is not None and values.min(initial=0) == self.missing:
-                np.copyto(values, np.nan, where=values == self.missing)
-            values *= np.float32(self.scale)
+
+def _compact(raw: Array) -> Array:
+    """Return a copy of (record, byte), made a whole record at a time."""
+    if not raw.size:
+        return raw.copy()
+    kind = f"u{raw.shape[1]}" if raw.shape[1] in (1, 2, 4, 8) else f"V{raw.shape[1]}"
+    return raw.view(kind).copy().view(np.uint8)
+
+
+def _in_pieces(decode: Callable[[Array], Array], stored: Array) -> Array:
+    """Apply a function to a few records at a time, so that its steps stay in the cache."""
+    like = decode(stored[:0])
+    result = np.empty((len(stored), *like.shape[1:]), like.dtype)
+    step = max(_CACHED_BYTES // max(stored[:1].nbytes, 1), 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for start in range(0, len(stored), step):
+            result[start : start + step] = decode(stored[start : start + step])
+    return result
 
 
 @compiled
-def _scale_words(raw: Array, scale: Any, missing: Any, result: Array) -> None:
-    """Decode rows of 16-bit integers in one pass."""
-    nan = np.float32(np.nan)
-    line = np.empty(raw.shape[1], np.uint8)
-    words = line.view(np.int16)
-    for row in range(len(raw)):
-        # A record may start at any byte, so it is first brought into line.
-        source, values = raw[row], result[row]
-        for place in range(len(line)):
-            line[place] = source[place]
-        for place in range(len(words)):
-            word = np.float32(words[place])
-            values[place] = nan if word == missing else word * scale
-
-
-def _beams_last(stored: Array) -> Array:
-    # A copy for each beam has long inner loops, which a transposed copy has not.
-    records, beams, cells = stored.shape
-    by_beam = np.ascontiguousarray(stored.swapaxes(0, 1)).reshape(beams, -1)
-    result = np.empty((records * cells, beams), stored.dtype)
-    for beam in range(beams):
-        result[:, beam] = by_beam[beam]
-    return result.reshape(records, cells, beams)
+def _decode_rows(stored: Array, beams: Lanes, scale: Any, missing: Any, result: Array) -> None:
+    """Scale rows of integers, and turn each from (beam, cell) to (cell, beam)."""
+    nan, count = np.float32(np.nan), len(beams)
+    cells = stored.shape[1] // count
+    for row in range(len(stored)):
+        for cell in range(cells):
+            for beam in range(count):
+                value = stored[row, np.uint64(beam * cells + cell)]
+                if scale is None:
+                    result[row, cell * count + beam] = value
+                else:
+                    word = np.float32(value)
+                    result[row, cell * count + beam] = nan if word == missing else word * scale
 
 
 @dataclass(frozen=True)
@@ -303,7 +329,7 @@ class Column:
             start, stop, step = first.indices(self.records.count)
             if step == 1:
                 return self._span(start, stop)[:, *others]
-            return self._rows(np.arange(start, stop, step))[:, *others]
+            return self._every(start, stop, step)[:, *others]
         if first is None:
             return self[tuple(others)][None]
         if np.ndim(first):
@@ -325,15 +351,47 @@ class Column:
         alike = step > 0 and position.min() >= 0 and (stride[lengths > 1] == step).all()
         if not alike or longest * len(lengths) > 2 * (stop - start) or high > self.records.size:
             return self._values(*self.records.span(start, stop))
-        data, width = mapped(self.records.path, low, high), self.field.nbytes
+        data, width = self._bytes(low, high, int(offset.min()), step), self.field.nbytes
         if len(starts) == 1:
             return self.field.physical(np.ndarray((longest, width), "u1", data.data, 0, (step, 1)))
         shape = (int(starts.max()) - low + 1, longest)
         table = np.ndarray(shape, f"V{width}", data.data, 0, (1, step))[starts - low]
         return self.field.physical(unpadded(table, lengths).view(np.uint8).reshape(-1, width))
 
+    def _bytes(self, low: int, high: int, first: int, step: int) -> Array:
+        """Return a span, from one reading of its whole records if other fields share that."""
+        path = self.records.path
+        if (shared := shared_by_readers()) is None:
+            return mapped(path, low, high)
+        start, data = shared.get(path, (0, ()))
+        if low < start or high > start + len(data):
+            start, data = shared[path] = (
+                first,
+                read_bytes(path, first, min(high + step, self.records.size)),
+            )
+        return data[low - start : high - start]
+
     def _rows(self, numbers: Array) -> Array:
         return self._values(*self.records.locate(numbers))
+
+    def _every(self, start: int, stop: int, step: int) -> Array:
+        """Read every so many records, from one copy of them whole if other fields share that."""
+        records, shared = self.records, shared_by_readers()
+        offsets, layouts = records.locate(np.arange(start, stop, step))
+        position = self.position[layouts if len(self.position) > 1 else 0 * layouts]
+        if shared is None or not len(offsets) or position.min() < 0:
+            return self._values(offsets, layouts)
+        if (key := (id(records), start, stop, step)) not in shared:
+            width = min(
+                int(np.median(records.stride)), _WIDEST_SHARED, records.size - int(offsets.max())
+            )
+            shared[key] = Column(records, Field("u1", (max(width, 0),)), self.position)._read(
+                offsets
+            )
+        if position.max() + self.field.nbytes > (width := shared[key].shape[1]):
+            return self._values(offsets, layouts)
+        starts = width * np.arange(len(offsets)) + position
+        return self.field.physical(rows(shared[key].reshape(-1), starts, self.field.nbytes))
 
     def _values(self, offsets: Array, layouts: Array) -> Array:
         if len(self.position) == 1:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import Field, rows, values_at
-from xtidal.io.decoding.binary.scanner import Columns, Framing, Scan, check_limit, word_sums
+from xtidal.io.decoding.binary.framing import Framing, Summary, word_sums
+from xtidal.io.decoding.binary.records import Field, values_at
+from xtidal.io.decoding.binary.scanner import Scan, check_limit
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.nortek.classic import layout
 from xtidal.messages.errors import XtidalError
@@ -18,8 +19,6 @@ _SIZE[list(layout.ANY_SIZE)] = _FREE
 _SIZE[list(layout.SIZES | layout.UNSIZED)] = list((layout.SIZES | layout.UNSIZED).values())
 _UNSIZED = np.isin(np.arange(256), list(layout.UNSIZED))
 _SHORTEST = 8
-_COMMON_LENGTHS = (24, 28, 86)
-_PIECE = 1 << 13
 
 
 def _measure(data: Array, starts: Array) -> Array:
@@ -33,23 +32,13 @@ def _measure(data: Array, starts: Array) -> Array:
 
 
 def _verify(data: Array, starts: Array, lengths: Array) -> Array:
-    sound, seed = np.empty(len(starts), bool), np.uint16(layout.CHECKSUM_SEED)
-    rest = np.ones(len(starts), bool)
-    # The Vector's short records are so many that it pays to sum them as the rows of a table.
-    for length in _COMMON_LENGTHS:
-        these = np.flatnonzero(lengths == length)
-        rest[these] = False
-        for piece in np.array_split(these, len(these) // _PIECE + 1):
-            words = rows(data, starts[piece], length).view("<u2")
-            sound[piece] = np.einsum("ij->i", words[:, :-1]) + seed == words[:, -1]
-    ends = starts[rest] + lengths[rest] - 2
-    sound[rest] = word_sums(data, starts[rest], ends) + seed == values_at(data, ends, "<u2")
-    return sound
+    ends, seed = starts + lengths - 2, np.uint16(layout.CHECKSUM_SEED)
+    return word_sums(data, starts, ends) + seed == values_at(data, ends, "<u2")
 
 
-def _summarise(data: Array, starts: Array, lengths: Array) -> Columns:
+def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
     # A record's layout is its length in words, so that no field is sought past its end.
-    return {"group": data[1:].take(starts), "layout": (lengths >> 1).astype(np.int16)}
+    return {"group": data[1:].take(starts), "layout": (lengths >> 1).astype(np.int16)}, {}
 
 
 FRAMING = Framing((layout.SYNC,), 4, layout.MAX_BYTES, _measure, _verify, _summarise)

@@ -16,7 +16,7 @@ from xtidal.io.decoding.binary.records import (
     token,
     unpadded,
 )
-from xtidal.io.formats.common.raw import IN_WATER_DBAR, usual_state
+from xtidal.io.formats.common.raw import IN_WATER_DBAR, time_axis, usual_state
 from xtidal.io.formats.nortek.classic import layout
 from xtidal.io.formats.nortek.classic.clock import sample_times
 from xtidal.io.formats.nortek.classic.index import SetUp
@@ -135,7 +135,7 @@ def vector_stream(
     chunk = chunks or chunk_length(3)
     ds = xr.Dataset(
         _measured(samples, set_up, 1e-4 if fine else 1e-3, chunk),
-        coords={"time": time, "beam": np.arange(1, 4, dtype=np.int32)},
+        coords={"time": time_axis(time), "beam": np.arange(1, 4, dtype=np.int32)},
         attrs=set_up.attributes("Vector", bool(facing_down))
         | {"pings_per_ensemble": 1, "ping_interval": 1 / rate},
     )

@@ -1,13 +1,13 @@
 """Finding AD2CP records, and sorting them by kind and set-up."""
 
-import threading
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from xtidal.io.decoding.binary.framing import Columns, Framing, Summary, changes, word_sums
 from xtidal.io.decoding.binary.records import rows, values_at
-from xtidal.io.decoding.binary.scanner import Columns, Framing, Scan, check_limit, scan, word_sums
+from xtidal.io.decoding.binary.scanner import Scan, check_limit, scan
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.nortek.classic import layout as nortek_layout
 from xtidal.io.formats.nortek.signature import layout
@@ -22,6 +22,7 @@ _SHORT_HEADER, _LONG_HEADER = 10, 12
 # Shorter texts are tags or NMEA sentences.
 _SHORTEST_SETTINGS = 300
 _EXPONENTS = range(-9, 1)
+_CHANGING = ("clock", "ticks", "roll")
 _SEED = np.uint16(nortek_layout.CHECKSUM_SEED)
 
 
@@ -59,71 +60,67 @@ def _verify(data: Array, starts: Array, lengths: Array) -> Array:
     return word_sums(data, content, ends) + odd + _SEED == values_at(data, content - 4, "<u2")
 
 
-class _Indexer:
-    """Numbers the kinds of record that it meets, from several threads."""
-
-    def __init__(self) -> None:
-        self.kinds: dict[Kind, int] = {}
-        self._lock = threading.Lock()
-
-    def summarise(self, data: Array, starts: Array, lengths: Array) -> Columns:
-        identifiers, header_bytes = data[starts + 2], data[starts + 1]
-        sizes = lengths - header_bytes
-        group, layouts = np.zeros((2, len(starts)), np.int32)
-        time = np.full(len(starts), NOT_A_TIME)
-        # Of a record that is not read, the layout is its identifier and version.
-        layouts[:] = identifiers.astype(np.int32) << 8 | data[starts + header_bytes * (sizes > 0)]
-        texts = (identifiers == layout.TEXT) & (sizes >= _SHORTEST_SETTINGS)
-        group[texts], layouts[texts] = SETTINGS, lengths[texts]
-        for identifier in layout.KINDS:
-            dtype = layout.BOTTOM_LEADER if identifier == layout.BOTTOM_TRACK else layout.LEADER
-            which = np.flatnonzero((identifiers == identifier) & (sizes >= dtype.itemsize))
-            if not len(which):
-                continue
-            whole = values_at(data, starts[which] + header_bytes[which], dtype)
-            leader = {name: whole[name].astype(np.int64) for name in dtype.names or ()}
-            readable = _readable(identifier, leader, sizes[which])
-            if not readable.all():
-                which, leader = which[readable], {k: v[readable] for k, v in leader.items()}
-            year, month, *clock = leader["clock"].T
-            time[which] = from_calendar(year + 1900, month + 1, *clock, leader["ticks"] * 100)
-            layouts[which] = leader["contents"] | _facing(leader) << FACING_SHIFT
-            group[which] = self._number(identifier, header_bytes[which], leader)
-        return {"group": group, "layout": layouts, "time": time}
-
-    def _number(self, identifier: int, header_bytes: Array, leader: Columns) -> Array:
-        lasting = layout.BLANK_IN_CM | layout.SECOND_PLAN
-        fields = leader | {
-            "header_bytes": header_bytes,
-            "identifier": 0 * header_bytes + identifier,
-        }
-        fields["by_ahrs"] = _orientation(leader) == layout.BY_AHRS
-        if identifier == layout.ECHOSOUNDER:
-            lasting |= layout.ECHO_NUMBER
-            fields["beams"] = fields["exponent"] = 0 * header_bytes
-        elif identifier not in (layout.BURST, layout.AVERAGE, layout.VERTICAL):
-            # With no cells, these fields hold the search window, which follows the boundary.
-            fields["cell_mm"] = fields["blank"] = 0 * header_bytes
-            fields["shape"] = leader["shape"] & ~0x3FF
-        fields["status"] = leader["status"] & lasting
-        table = np.array([fields[name] for name in Kind._fields])
-        changed = np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0))[: len(header_bytes)]
-        distinct, inverse = np.unique(table[:, changed], axis=1, return_inverse=True)
-        with self._lock:
-            kinds = [Kind(*values) for values in distinct.T[: MAX_STREAMS + 1].tolist()]
-            numbers = [
-                self.kinds.setdefault(kind, SETTINGS + 1 + len(self.kinds)) for kind in kinds
-            ]
-            check_limit(len(self.kinds), MAX_STREAMS, "configurations")
-        return np.array(numbers, np.int32)[inverse.ravel()][np.cumsum(changed) - 1]
+def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
+    identifiers, header_bytes = data[starts + 2], data[starts + 1]
+    sizes = lengths - header_bytes
+    group, time = np.full(len(starts), OTHERS, np.int32), np.full(len(starts), NOT_A_TIME)
+    # Of a record that is not read, the layout is its identifier and version.
+    layouts = identifiers.astype(np.int32) << 8 | data[starts + header_bytes * (sizes > 0)]
+    texts = (identifiers == layout.TEXT) & (sizes >= _SHORTEST_SETTINGS)
+    group[texts], layouts[texts] = SETTINGS, lengths[texts]
+    kinds: dict[Any, int] = {OTHERS: OTHERS, SETTINGS: SETTINGS}
+    for identifier in sorted(layout.KINDS.keys() & np.flatnonzero(np.bincount(identifiers))):
+        dtype = layout.BOTTOM_LEADER if identifier == layout.BOTTOM_TRACK else layout.LEADER
+        which = np.flatnonzero((identifiers == identifier) & (sizes >= dtype.itemsize))
+        whole = values_at(data, starts[which] + header_bytes[which], dtype)
+        fields = {name: whole[name] for name in dtype.names or () if name not in _CHANGING}
+        fields |= {"size": sizes[which], "header_bytes": header_bytes[which]}
+        fields["rolled_over"] = abs(whole["roll"].astype(np.int32)) > 9000
+        # All the rest is worked out once for each run of records that are alike.
+        first = changes(*fields.values())
+        leader = {name: values[first].astype(np.int64) for name, values in fields.items()}
+        readable, repeats = _readable(identifier, leader), np.diff(first, append=len(which))
+        year, month, *clock = whole["clock"].T.astype(np.int32, "C")
+        stamps = from_calendar(year + 1900, month + 1, *clock, whole["ticks"] * np.int32(100))
+        if not readable.all():
+            kept, repeats = np.repeat(readable, repeats), repeats[readable]
+            which, stamps = which[kept], stamps[kept]
+            leader = {name: values[readable] for name, values in leader.items()}
+        time[which] = stamps
+        layouts[which] = np.repeat(leader["contents"] | _facing(leader) << FACING_SHIFT, repeats)
+        group[which] = np.repeat(_numbers(int(identifier), leader, kinds), repeats)
+    return {"group": group, "layout": layouts, "time": time}, {"group": list(kinds)}
 
 
-def _readable(identifier: int, leader: Columns, sizes: Array) -> Array:
+def _numbers(identifier: int, leader: Columns, kinds: dict[Any, int]) -> Array:
+    """Return the number of each leader's kind among `kinds`, to which new ones are added."""
+    lasting, zeros = layout.BLANK_IN_CM | layout.SECOND_PLAN, 0 * leader["size"]
+    fields = leader | {"identifier": zeros + identifier}
+    fields["by_ahrs"] = _orientation(leader) == layout.BY_AHRS
+    if identifier == layout.ECHOSOUNDER:
+        lasting |= layout.ECHO_NUMBER
+        fields["beams"] = fields["exponent"] = zeros
+    elif identifier not in (layout.BURST, layout.AVERAGE, layout.VERTICAL):
+        # With no cells, these fields hold the search window, which follows the boundary.
+        fields["cell_mm"] = fields["blank"] = zeros
+        fields["shape"] = leader["shape"] & ~0x3FF
+    fields["status"] = leader["status"] & lasting
+    table = np.stack([fields[name] for name in Kind._fields], axis=1)
+    first = changes(table)
+    distinct, inverse = np.unique(table[first], axis=0, return_inverse=True)
+    check_limit(len(distinct), MAX_STREAMS, "configurations")
+    numbers = [kinds.setdefault(Kind(*values), len(kinds)) for values in distinct.tolist()]
+    return np.repeat(
+        np.array(numbers, np.int32)[inverse.ravel()], np.diff(first, append=len(table))
+    )
+
+
+def _readable(identifier: int, leader: Columns) -> Array:
     """Say which records are of a known version, and as long as what they claim to hold."""
     beams, cells = layout.beams_and_cells(identifier, leader["shape"])
     blocks = layout.block_sizes(identifier, beams, cells)
     needed = sum(size * (leader["contents"] & bit > 0) for bit, size in blocks.items())
-    readable = leader["data_at"] + needed <= sizes
+    readable = leader["data_at"] + needed <= leader["size"]
     if identifier != layout.BOTTOM_TRACK:
         readable &= leader["version"] == layout.PROFILE_VERSION
     if identifier != layout.ECHOSOUNDER:
@@ -138,20 +135,18 @@ def _orientation(leader: Columns) -> Array:
 
 def _facing(leader: Columns) -> Array:
     code = _orientation(leader)
-    overturned = (code == layout.Z_DOWN) | (code == layout.BY_AHRS) & (abs(leader["roll"]) > 9000)
+    overturned = (code == layout.Z_DOWN) | (code == layout.BY_AHRS) & (leader["rolled_over"] > 0)
     return np.where(code < layout.Z_UP, SIDEWAYS, np.where(overturned, DOWN, UP))
 
 
-def framing(indexer: _Indexer | None = None) -> Framing:
-    """Return the framing of AD2CP records."""
-    summarise = (indexer or _Indexer()).summarise
-    return Framing(
-        (nortek_layout.SYNC,), _LONG_HEADER, layout.MAX_BYTES, _measure, _verify, summarise
-    )
+FRAMING = Framing(
+    (nortek_layout.SYNC,), _LONG_HEADER, layout.MAX_BYTES, _measure, _verify, _summarise
+)
 
 
-def index(path: Path) -> tuple[Scan, dict[int, Kind]]:
-    """Scan a file, and say which kind each group of measurements is. The column is ``time``."""
-    indexer = _Indexer()
-    found = scan(path, framing(indexer))
-    return found, {number: kind for kind, number in indexer.kinds.items() if number in found.groups}
+def index(path: Path) -> tuple[Scan, list[Kind]]:
+    """Scan a file, and list the kinds that are groups of measurements. The column is ``time``."""
+    found = scan(path, FRAMING)
+    kinds = [kind for kind in found.groups if isinstance(kind, Kind)]
+    check_limit(len(kinds), MAX_STREAMS, "configurations")
+    return found, kinds

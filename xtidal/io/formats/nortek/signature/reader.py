@@ -20,6 +20,7 @@ from xtidal.io.formats.common.raw import (
     mark_overturned,
     named,
     recognised,
+    time_axis,
     usual_state,
 )
 from xtidal.io.formats.nortek.signature import index, layout
@@ -38,7 +39,7 @@ STAMPS_MOVED = "Nortek stamps averages at their middle; the stamps were moved to
 
 
 def _recognise(source: Source) -> bool:
-    return recognised(source, index.framing())
+    return recognised(source, index.FRAMING)
 
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
@@ -55,8 +56,8 @@ def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
             "beam_matrix, declination and pressure offset are not known.",
         )
     streams: list[tuple[str, xr.Dataset]] = []
-    for number, kind in kinds.items():
-        for settings, group in _by_settings(found.groups.pop(number), kind, *headers):
+    for kind in kinds:
+        for settings, group in _by_settings(found.groups.pop(kind), kind, *headers):
             ordered = in_time_order(group, notes, layout.KINDS[kind.identifier])
             if ordered.records.count:
                 pings = _Pings(ordered, kind, settings, source.options.chunks)
@@ -149,7 +150,9 @@ class _Pings:
 
 def _streams(pings: _Pings, notes: Notes) -> dict[str, xr.Dataset]:
     name, facing = layout.KINDS[pings.kind.identifier], pings.usual_facing()
-    common = xr.Dataset(_sensors(pings), {"time": pings.time}, _attributes(pings, facing))
+    common = xr.Dataset(
+        _sensors(pings), {"time": time_axis(pings.time)}, _attributes(pings, facing)
+    )
     mark_overturned(common, pings.records, pings.facing != facing, notes)
     streams: dict[str, xr.Dataset] = {}
     if name == "bottom_track":

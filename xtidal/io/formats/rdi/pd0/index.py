@@ -1,27 +1,32 @@
 """Finding PD0 ensembles, and telling their times, layouts and configurations."""
 
-import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from xtidal.io.decoding.binary.framing import Framing, Summary, changes, range_sums
 from xtidal.io.decoding.binary.records import rows, values_at
-from xtidal.io.decoding.binary.scanner import Columns, Framing, Scan, check_limit, range_sums, scan
+from xtidal.io.decoding.binary.scanner import Scan, check_layouts, check_limit, scan
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.rdi.pd0 import layout
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.times import NOT_A_TIME, from_calendar
 
-NOT_CURRENTS = 0
-_MAX_LAYOUTS = 20_000
+# The group of all else. Each configuration is a group of its own.
+NOT_CURRENTS = None
 _IN_WATER_DAPA = 1000
 _SHORTEST_LEADER = 28
 _VERTICAL, _SURFACE, _VMDAS = (
     list(layout.BLOCK_IDS).index(name) for name in ("vertical_leader", "surface_leader", "vmdas")
 )
+_LEADERS = {
+    0: layout.FIXED_LEADER,
+    _VERTICAL: layout.VERTICAL_LEADER,
+    _SURFACE: layout.SURFACE_LEADER,
+}
 _SETTINGS = ("beams", "transform", "alignment", "bias")
 
 
@@ -47,11 +52,13 @@ class Cells(NamedTuple):
 class Layout:
     """An arrangement of blocks, with the leaders that came with it."""
 
+    # All that tells it from the others.
+    signature: bytes
     # Block name: (offset in the ensemble, length)
-    blocks: dict[str, tuple[int, int]]
-    fixed_bytes: bytes
-    vertical_bytes: bytes
-    surface_bytes: bytes
+    blocks: dict[str, tuple[int, int]] = field(compare=False)
+    fixed_bytes: bytes = field(compare=False)
+    vertical_bytes: bytes = field(compare=False)
+    surface_bytes: bytes = field(compare=False)
 
     @cached_property
     def fixed(self) -> dict[str, int]:
@@ -132,8 +139,7 @@ def _arranged_alike(data: Array, starts: Array) -> bool:
         return False
     header = rows(data, starts, 6 + 2 * int(data[starts[0] + 5]))
     places = blocks_of(data, starts[:1])[2]
-    identifiers = (values_at(data, starts + place, "<u2") for place in places)
-    return bool((header == header[0]).all()) and all((i == i[0]).all() for i in identifiers)
+    return len(changes(header, *(values_at(data, starts + at, "<u2") for at in places))) == 1
 
 
 def _block_table(data: Array, starts: Array, unread: set[int]) -> tuple[Array, Array, Array]:
@@ -143,7 +149,8 @@ def _block_table(data: Array, starts: Array, unread: set[int]) -> tuple[Array, A
     """
     if len(starts) > 1 and _arranged_alike(data, starts):
         offsets, sizes, navigated = (
-            np.repeat(first, len(starts), 0) for first in _block_table(data, starts[:1], unread)
+            np.broadcast_to(first, (len(starts), *first.shape[1:]))
+            for first in _block_table(data, starts[:1], unread)
         )
         return offsets, sizes, navigated
     ensemble, identifier, offset, size = blocks_of(data, starts)
@@ -159,102 +166,79 @@ def _block_table(data: Array, starts: Array, unread: set[int]) -> tuple[Array, A
     return offsets[:, :known], sizes[:, :known], (sizes[:, -1] | sizes[:, _VMDAS]) > 0
 
 
-def _leaders(data: Array, starts: Array, sizes: Array, dtype: np.dtype) -> Array:
+def _leaders(data: Array, starts: Array, offsets: Array, sizes: Array, dtype: np.dtype) -> Array:
     """Return the bytes of a leader that only some ensembles have; zeros for the others."""
-    found = np.zeros((len(starts), dtype.itemsize), np.uint8)
     has = sizes >= dtype.itemsize
-    found[has] = rows(data, starts[has], dtype.itemsize)
-    return found
+    if has.all():
+        return rows(data, starts + offsets, dtype.itemsize)
+    found = np.zeros((len(starts) if has.any() else 1, dtype.itemsize), np.uint8)
+    if has.any():
+        found[has] = rows(data, (starts + offsets)[has], dtype.itemsize)
+    return np.broadcast_to(found, (len(starts), dtype.itemsize))
 
 
-def _changes(table: Array) -> Array:
-    """Mark the rows that differ from the one before."""
-    return np.append(True, (table[1:] != table[:-1]).any(axis=1))[: len(table)]
+def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
+    unread: set[int] = set()
+    offsets, sizes, navigated = _block_table(data, starts, unread)
+    group, numbers = np.zeros((2, len(starts)), np.int32)
+    time, in_water = np.full(len(starts), NOT_A_TIME), np.zeros(len(starts), bool)
+    usable: Any = data[starts + 1] == layout.ENSEMBLE_SYNC[1]
+    usable &= (sizes[:, 0] >= layout.FIXED_LEADER.itemsize) & (sizes[:, 1] >= _SHORTEST_LEADER)
+    usable = slice(None) if usable.all() else usable
+    starts, offsets, sizes = starts[usable], offsets[usable], sizes[usable]
+    numbers[usable], layouts = _layouts(data, starts, offsets, sizes)
+    groups: dict[Any, int] = {NOT_CURRENTS: 0}
+    of_layout = [groups.setdefault(one.configuration, len(groups)) for one in layouts]
+    group[usable] = np.array(of_layout, np.int32)[numbers[usable]]
+    check_limit(len(groups) - 1, MAX_STREAMS, "configurations")
+    leaders = starts + offsets[:, 1]
+    year, *clock, hundredths = rows(data, leaders + layout.CLOCK_AT, 7).T.astype(np.int32, "C")
+    year = np.where(year > 99, 0, year + np.where(year >= layout.FIRST_YEAR, 1900, 2000))
+    time[usable] = from_calendar(year, *clock, hundredths * 10_000)
+    gauged = sizes[:, 1] >= layout.PRESSURE_AT + 4
+    pressure = values_at(data, leaders + gauged * layout.PRESSURE_AT, "<i4")
+    in_water[usable] = gauged & (pressure > _IN_WATER_DAPA)
+    columns = {"group": group, "layout": numbers, "time": time, "in_water": in_water}
+    labels: Any = {"group": list(groups), "layout": layouts, "unread": list(unread)}
+    # Other packets have the layout 0, for which a block of them alone has no label.
+    return columns | {"navigated": navigated}, {name: v for name, v in labels.items() if v}
 
 
-class _Indexer:
-    """Numbers the layouts that it meets, from several threads."""
-
-    def __init__(self) -> None:
-        self.layouts: list[Layout] = []
-        self.unread: set[int] = set()
-        self._numbers: dict[bytes, int] = {}
-        self._groups: dict[tuple[int, ...], int] = {}
-        self._lock = threading.Lock()
-
-    def summarise(self, data: Array, starts: Array, lengths: Array) -> Columns:
-        offsets, sizes, navigated = _block_table(data, starts, self.unread)
-        columns = {
-            "group": np.full(len(starts), NOT_CURRENTS, np.int32),
-            "layout": np.zeros(len(starts), np.int32),
-            "time": np.full(len(starts), NOT_A_TIME),
-            "in_water": np.zeros(len(starts), bool),
-            "navigated": navigated,
-        }
-        usable = data[starts + 1] == layout.ENSEMBLE_SYNC[1]
-        usable &= (sizes[:, 0] >= layout.FIXED_LEADER.itemsize) & (sizes[:, 1] >= _SHORTEST_LEADER)
-        starts, offsets, sizes = starts[usable], offsets[usable], sizes[usable]
-        numbers = self._number(data, starts, offsets, sizes)
-        columns["layout"][usable], columns["group"][usable] = numbers.T
-        leaders = starts + offsets[:, 1]
-        year, *clock, hundredths = rows(data, leaders + layout.CLOCK_AT, 7).T.astype(np.int32)
-        year = np.where(year > 99, 0, year + np.where(year >= layout.FIRST_YEAR, 1900, 2000))
-        columns["time"][usable] = from_calendar(year, *clock, hundredths * 10_000)
-        gauged = sizes[:, 1] >= layout.PRESSURE_AT + 4
-        pressure = values_at(data, leaders[gauged] + layout.PRESSURE_AT, "<i4")
-        columns["in_water"][np.flatnonzero(usable)[gauged]] = pressure > _IN_WATER_DAPA
-        return columns
-
-    def _number(self, data: Array, starts: Array, offsets: Array, sizes: Array) -> Array:
-        """Return the number of each ensemble's layout and of its configuration, (ensemble, 2)."""
-        fixed = rows(data, starts + offsets[:, 0], layout.FIXED_LEADER.itemsize)
-        vertical, surface = (
-            _leaders(data, starts + offsets[:, place], sizes[:, place], dtype)
-            for place, dtype in (
-                (_VERTICAL, layout.VERTICAL_LEADER),
-                (_SURFACE, layout.SURFACE_LEADER),
-            )
-        )
-        parts = (fixed, offsets, sizes, vertical, surface)
-        if len(starts) > 1 and all((v == v[0]).all() for v in parts):
-            return np.repeat(self._number(data, starts[:1], offsets[:1], sizes[:1]), len(starts), 0)
-        table = np.ascontiguousarray(np.hstack([offsets, sizes]))
-        signature = np.hstack([table.view(np.uint8), fixed, vertical, surface])
-        changed = _changes(signature)
-        keys = signature[changed].view(f"V{signature.shape[1]}").ravel()
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        numbers = np.empty((len(first), 2), np.int32)
-        with self._lock:
-            for kind, ensemble in enumerate(np.flatnonzero(changed)[first]):
-                key = signature[ensemble].tobytes()
-                if key not in self._numbers:
-                    self._numbers[key] = len(self.layouts)
-                    places = zip(offsets[ensemble].tolist(), sizes[ensemble].tolist(), strict=True)
-                    blocks = dict(zip(layout.BLOCK_IDS, places, strict=True))
-                    leader = data[starts[ensemble] + blocks["fixed"][0] :][: blocks["fixed"][1]]
-                    others = (part[ensemble].tobytes() for part in (vertical, surface))
-                    self._add(Layout(blocks, leader.tobytes(), *others))
-                number = self._numbers[key]
-                numbers[kind] = number, self._groups[self.layouts[number].configuration]
-        return numbers[inverse][np.cumsum(changed) - 1]
-
-    def _add(self, arrangement: Layout) -> None:
-        self.layouts.append(arrangement)
-        self._groups.setdefault(arrangement.configuration, NOT_CURRENTS + 1 + len(self._groups))
-        check_limit(len(self._groups), MAX_STREAMS, "configurations")
-        check_limit(len(self.layouts), _MAX_LAYOUTS, "arrangements of an ensemble")
+def _layouts(
+    data: Array, starts: Array, offsets: Array, sizes: Array
+) -> tuple[Array, list[Layout]]:
+    """Return the number of each ensemble's layout, and those layouts in the order of the file."""
+    leaders = [
+        _leaders(data, starts, offsets[:, place], sizes[:, place], dtype)
+        for place, dtype in _LEADERS.items()
+    ]
+    changed = changes(offsets, sizes, *leaders)
+    table = np.ascontiguousarray(np.hstack([offsets[changed], sizes[changed]]))
+    signatures = np.hstack([table.view(np.uint8), *(leader[changed] for leader in leaders)])
+    keys = signatures.view(f"V{signatures.shape[1]}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    check_layouts(len(first))
+    layouts = []
+    for run in np.sort(first):
+        ensemble = changed[run]
+        places = zip(offsets[ensemble].tolist(), sizes[ensemble].tolist(), strict=True)
+        blocks = dict(zip(layout.BLOCK_IDS, places, strict=True))
+        fixed = data[starts[ensemble] + blocks["fixed"][0] :][: blocks["fixed"][1]]
+        others = (leader[ensemble].tobytes() for leader in leaders[1:])
+        layouts.append(Layout(signatures[run].tobytes(), blocks, fixed.tobytes(), *others))
+    numbers = np.argsort(np.argsort(first))[inverse]
+    return np.repeat(numbers, np.diff(changed, append=len(starts))), layouts
 
 
-def framing(indexer: _Indexer | None = None) -> Framing:
-    """Return the framing of ensembles and of the wave packets between them."""
-    return Framing(
-        sync=(layout.ENSEMBLE_SYNC, layout.WAVES_SYNC),
-        header_bytes=layout.HEADER.itemsize,
-        max_bytes=(1 << 16) + 2,
-        measure=_measure,
-        verify=_verify,
-        summarise=(indexer or _Indexer()).summarise,
-    )
+# Of ensembles, and of the wave packets between them.
+FRAMING = Framing(
+    sync=(layout.ENSEMBLE_SYNC, layout.WAVES_SYNC),
+    header_bytes=layout.HEADER.itemsize,
+    max_bytes=(1 << 16) + 2,
+    measure=_measure,
+    verify=_verify,
+    summarise=_summarise,
+)
 
 
 def index(path: Path) -> tuple[Scan, list[Layout], list[int]]:
@@ -262,5 +246,6 @@ def index(path: Path) -> tuple[Scan, list[Layout], list[int]]:
 
     Layouts are places in the first list. The second has the identifiers of unknown blocks.
     """
-    indexer = _Indexer()
-    return scan(path, framing(indexer)), indexer.layouts, sorted(indexer.unread)
+    found = scan(path, FRAMING)
+    check_limit(len(found.groups.keys() - {NOT_CURRENTS}), MAX_STREAMS, "configurations")
+    return found, list(found.labels.get("layout", [])), sorted(found.labels.get("unread", []))

@@ -17,10 +17,11 @@ from xtidal.io.formats.common.raw import (
     mark_overturned,
     named,
     recognised,
+    time_axis,
 )
 from xtidal.io.formats.rdi.pd0 import layout, vmdas
 from xtidal.io.formats.rdi.pd0.cells import by_set_up, common_cells, regridded
-from xtidal.io.formats.rdi.pd0.index import NOT_CURRENTS, Cells, Layout, framing, index
+from xtidal.io.formats.rdi.pd0.index import FRAMING, NOT_CURRENTS, Cells, Layout, index
 from xtidal.io.formats.rdi.pd0.navigation import navigation
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
@@ -35,7 +36,7 @@ _CALIBRATION = 0.2
 
 
 def _recognise(source: Source) -> bool:
-    return recognised(source, framing())
+    return recognised(source, FRAMING)
 
 
 def _read(source: Source, notes: Notes) -> dict[str, xr.Dataset]:
@@ -126,7 +127,9 @@ def _streams(ensembles: _Ensembles, notes: Notes) -> dict[str, xr.Dataset]:
     attrs = _attributes(ensembles.usual)
     if fixed["beams"] not in (4, 5):
         raise XtidalError(f"It is from a head with {fixed['beams']} beams; xtidal reads 4 or 5.")
-    common = xr.Dataset(_sensors(ensembles), coords={"time": ensembles.time}, attrs=attrs)
+    common = xr.Dataset(
+        _sensors(ensembles), coords={"time": time_axis(ensembles.time)}, attrs=attrs
+    )
     common = common.assign(navigation(ensembles.group, averaged=fixed["pings"] > 1))
     common = _with_heading(common, ensembles, notes)
     depth, salinity = (

@@ -1,0 +1,63 @@
+"""A series made from its recipe, in pieces of any size, against the same work done on it whole."""
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.support import times
+from xtidal.numerics.blocks import from_reader, map_time_blocks, pointwise
+from xtidal.numerics.pieces import map_pieces, spans_of
+from xtidal.qa import stretches
+
+VALUES = np.random.default_rng(0).normal(size=(3, 100))
+
+
+def smoothed(width):
+    return lambda x: [np.convolve(x, np.ones(2 * width + 1))[width:-width], -x]
+
+
+def work(a, b, c):
+    """Forks, joins, and looks at the neighbours twice over."""
+    pair = dict.fromkeys(("smooth", "negative"), ((), float))
+    first = map_time_blocks(smoothed(3), {"x": pointwise(np.add, a, b, dtype=float)}, pair, reach=3)
+    mixed = pointwise(np.multiply, first["smooth"], c, dtype=float)
+    second = map_time_blocks(smoothed(9), {"x": mixed}, pair, reach=9)
+    return [second["smooth"], first["negative"], a]
+
+
+def pieces(series, sizes):
+    found = map_pieces([lambda *rows: rows] * len(sizes), series, spans_of(sizes))
+    return found, np.hstack(dask.compute(*found.to_delayed()))
+
+
+@pytest.mark.parametrize("chunk", [2, 30, 100])
+@pytest.mark.parametrize("sizes", [[100], [1, 49, 50], [5] * 20])
+def test_readers_plain_dask_arrays_and_memory_give_the_same(chunk, sizes):
+    expected = work(*(xr.Variable("time", row) for row in VALUES))
+    sources = from_reader(VALUES[0], chunk, "a", True), da.from_array(VALUES[1], 7), VALUES[2]
+    lazy = work(*(xr.Variable("time", source) for source in sources))
+    np.testing.assert_allclose([v.values for v in lazy], expected)
+    np.testing.assert_allclose(pieces([v.data for v in lazy], sizes)[1], expected)
+
+
+def test_each_piece_of_a_file_is_one_task_that_waits_for_no_other():
+    lazy = work(*(xr.Variable("time", from_reader(v, 10, f"r{v[0]}", True)) for v in VALUES))
+    graph = dict(pieces([v.data for v in lazy], [25] * 4)[0].dask)
+    assert (len(graph), sum(map(dask.core.istask, graph.values()))) == (5, 4)
+
+
+def test_an_array_that_was_assigned_into_forgets_its_recipe():
+    array = pointwise(np.abs, xr.Variable("time", from_reader(VALUES[0], 10, "a", True))).data
+    array[3] = -1
+    assert pieces([array], [100])[1][0, 3] == -1
+
+
+@pytest.mark.parametrize("batch", [1, 2, 7, 1000])
+def test_pauses_are_found_across_batches(monkeypatch, batch):
+    monkeypatch.setattr(stretches, "_BATCH", batch)
+    kept = np.r_[0:7, 20:34, 35:42, 90:92, 99:100]
+    expected = np.searchsorted([20, 90, 99], kept, side="right")
+    for chunks in (None, (10, 21)):
+        np.testing.assert_array_equal(stretches.stretches(times(100)[kept], chunks), expected)
