@@ -92,3 +92,15 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "utide", None)
     with pytest.raises(xtidal.XtidalError, match=r'pip install "\.\[tides\]"'):
         require("utide", "tides")
+
+
+def test_utides_astronomy_comes_without_its_solver_which_still_works_afterwards():
+    program = """if True:
+        import sys
+        from xtidal.tides.astronomy import frequencies
+        assert abs(24 / frequencies(["M2"])[0] - 12.4206) < 1e-4
+        assert "scipy.signal" not in sys.modules
+        import utide
+        assert callable(utide.solve) and callable(utide.harmonics.FUV)
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from tests.support import times
-from xtidal.numerics.arrays import fill_gaps
+from xtidal.numerics.rows import detrended, fill_gaps
 from xtidal.synthetic.turbulence import Eddies, with_spikes
 from xtidal.turbulence import scales, spectra
 from xtidal.turbulence.cutting import grid_slots, sampling_step
@@ -65,12 +65,12 @@ def test_only_short_inner_gaps_are_filled():
 def test_a_line_is_removed_around_gaps():
     line = 3 + 0.1 * np.arange(100.0)
     line[10:60] = NAN
-    np.testing.assert_allclose(spectra.detrended(line), 0 * line, atol=1e-12)
-    np.testing.assert_allclose(spectra.detrended(line, 0), line - np.nanmean(line))
+    np.testing.assert_allclose(detrended(line), 0 * line, atol=1e-12)
+    np.testing.assert_allclose(detrended(line, 0), line - np.nanmean(line))
 
 
 def test_the_periodogram_is_scipys(clean):
-    series = spectra.detrended(clean[:, :999])
+    series = detrended(clean[:, :999])
     frequency, density = spectra.periodogram(series, 16, taper=0)
     expected = signal.periodogram(clean[:, :999], 16, detrend="linear")
     np.testing.assert_allclose(frequency, expected[0][1:])

@@ -13,7 +13,8 @@ from xtidal.messages.errors import XtidalError, XtidalWarning
 from xtidal.messages.notes import Notes
 from xtidal.model.conform import HEIGHTS, conform, velocity_of
 from xtidal.model.provenance import product_of
-from xtidal.numerics.arrays import Array, fill_gaps, interpolate_rows, mean_where
+from xtidal.numerics.arrays import Array, interpolate_rows, mean_where
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import DAY, SECOND, iso
 from xtidal.resource.ensembles import ensemble_step
 from xtidal.tides.prediction import predict

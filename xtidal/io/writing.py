@@ -29,7 +29,8 @@ def packed(ds: xr.Dataset) -> xr.Dataset:
     steps = dict.fromkeys(_VELOCITIES, _VELOCITY_STEP) | {"direction": _DIRECTION_STEP}
     for name, step in steps.items():
         if name in ds and ds[name].dtype == np.float32:
-            fit, cells = partial(_within_packing, step, name == "direction"), ds[name].dims[1:]
+            fit = partial(_within_packing, step, name == "direction")
+            cells = tuple(map(str, ds[name].dims[1:]))
             fitted = map_time_blocks(fit, {"values": ds[name]}, {name: (cells, np.float32)})
             ds[name] = ds[name].variable.copy(data=fitted[name].data)
             packing = {"dtype": "int16", "scale_factor": np.float32(step), "_FillValue": _FILL}
@@ -52,14 +53,15 @@ def engine_for(path: Path) -> Literal["netcdf4", "h5netcdf"]:
 def write(ds: xr.Dataset, path: Path, kind: str = "netcdf") -> Pending[Any]:
     """Write what is in memory, and return the work that writes the rest."""
     chunks = time_chunks(v for v in ds.variables.values() if "time" in v.dims)
+    now: Any = not is_lazy(ds)
     if kind == "zarr":
         require("zarr", "zarr")
         even = ds.chunk(time=chunks[0]) if chunks and len(set(chunks[:-1])) > 1 else ds
         # Version 3 of the format has no settled type for text.
-        return _later(ds, even.to_zarr(path, zarr_format=2, compute=not is_lazy(ds)))
+        return _later(ds, even.to_zarr(path, zarr_format=2, compute=now))
     if chunks and any(v.chunks and v.dims[:1] == ("time",) for v in ds.data_vars.values()):
         return write_netcdf(ds, path, engine_for(path), max(chunks))
-    return _later(ds, ds.to_netcdf(path, engine=engine_for(path), compute=not is_lazy(ds)))
+    return _later(ds, ds.to_netcdf(path, engine=engine_for(path), compute=now))
 
 
 def _later(ds: xr.Dataset, task: Any) -> Pending[Any]:

@@ -148,6 +148,8 @@ def _as_rows(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _from_rows(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
+    if (np.diff(ds["time"].values) > np.timedelta64(0)).all():
+        return ds
     time, step = np.unique(ds["time"].values, return_inverse=True)
     if len(time) == len(step):
         return ds

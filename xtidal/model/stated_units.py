@@ -44,8 +44,11 @@ def sense_of(words: str, notes: Notes) -> int:
 
 def review_velocities(values: Array, notes: Notes) -> None:
     """Take velocities that state no units as m s-1, if they can be."""
-    sizes = np.abs(values[np.isfinite(values)])
-    if len(sizes) and (typical := np.percentile(sizes, 90)) > FASTEST:
+    valid = np.count_nonzero(np.isfinite(values))
+    if (
+        np.count_nonzero(np.abs(values) > FASTEST) > 0.05 * valid
+        and (typical := np.percentile(np.abs(values[np.isfinite(values)]), 90)) > FASTEST
+    ):
         raise XtidalError(
             f"Its velocities state no units, and {typical:.0f} is too fast for m/s. Give theirs: "
             "units='cm/s', 'mm/s', 'ft/s' or 'knots'."

@@ -66,28 +66,6 @@ def runs(values: Array) -> tuple[Array, Array]:
     return edges[:-1], edges[1:]
 
 
-def fill_gaps(values: Array, position: Array | None = None, longest: float = np.inf) -> Array:
-    """Interpolate linearly over NaNs along the last axis; the ends are not extended.
-
-    A gap is filled when its valid neighbours are at most `longest` apart in `position`, which is
-    by default the index. The work grows with the number of NaNs, not of values.
-    """
-    lost = np.flatnonzero(~np.isfinite(values))
-    if not len(lost):
-        return values
-    size, filled = values.shape[-1], np.array(values, order="C")
-    flat = filled.reshape(-1)
-    opens = (np.diff(lost, prepend=-2) > 1) | (lost % size == 0)
-    run = np.cumsum(opens) - 1
-    left, right = lost[opens][run] - 1, lost[np.append(opens[1:], True)][run] + 1
-    inner = ((left + 1) % size > 0) & (right % size > 0)
-    lost, left, right = lost[inner], left[inner], right[inner]
-    here, start, stop = (i if position is None else position[i % size] for i in (lost, left, right))
-    share = np.where(np.abs(stop - start) <= longest, (here - start) / (stop - start), np.nan)
-    flat[lost] = flat[left] * (1 - share) + flat[right] * share
-    return filled
-
-
 def interpolate_rows(values: Array, grid: Array, targets: Array) -> Array:
     """Interpolate each row of `values`, given on the ascending `grid`, to that row of `targets`.
 

@@ -1,23 +1,31 @@
-"""Advice to the allocator, around a pass over a long record."""
+"""Advice to glibc's allocator, around a pass over a long record. Other systems get none."""
 
 import ctypes
+import functools
 import sys
 from contextlib import suppress
 
-import numpy as np
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+# The most to which glibc raises these by itself.
+_LARGEST_KEPT = 1 << 25
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """Spare each block the cost of fresh pages, which threads also queue for.
 
-    glibc keeps up to twice the largest array that was ever freed, if that was under 32 MiB.
+    A cluster's workers are started with limits under which the pass takes four times as long.
     """
-    np.empty((1 << 25) - (1 << 13), np.uint8)
+    _advise("mallopt", _MMAP_THRESHOLD, _LARGEST_KEPT)
+    _advise("mallopt", _TRIM_THRESHOLD, 2 * _LARGEST_KEPT)
 
 
 def release_freed_memory() -> None:
-    """Give back what the threads have kept, which no other thread can use."""
+    """Give back the freed pages that each thread keeps for itself."""
+    _advise("malloc_trim", 0)
+
+
+def _advise(function: str, *arguments: int) -> None:
     if sys.platform == "linux":
-        # Only glibc has it.
         with suppress(AttributeError, OSError):
-            ctypes.CDLL(None).malloc_trim(0)
+            getattr(ctypes.CDLL(None), function)(*arguments)

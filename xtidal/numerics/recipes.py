@@ -99,6 +99,7 @@ class Program:
         sources, steps = dict[int, Any](), dict[int, Step]()
 
         def place_of(recipe: Any) -> Place:
+            node: Any
             node, place = recipe if isinstance(recipe, Made) else (recipe, 0)
             if (key := node.name if is_dask(node) else id(node)) not in numbers:
                 if isinstance(node, Step):

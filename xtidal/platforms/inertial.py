@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from xtidal.model.constants import GRAVITY
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 
 # In periods of the filter frequency: after 12 the filters remember under 1e-7.
 MEMORY_PERIODS = 12

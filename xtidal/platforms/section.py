@@ -4,7 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from xtidal.model.variables.platforms import SECTION_FILLS
-from xtidal.numerics.arrays import Array, fill_gaps, median_where, ratio
+from xtidal.numerics.arrays import Array, median_where, ratio
+from xtidal.numerics.rows import fill_gaps
 
 MEASURED, GAP, TOP, BOTTOM, NO_VALUE = range(len(SECTION_FILLS))
 EXPONENTS = {"power": 1 / 7, "linear": 1.0}

@@ -13,7 +13,8 @@ from xtidal.model.options import takes
 from xtidal.model.provenance import as_product, product_of
 from xtidal.model.variables.entry import EARTH
 from xtidal.numerics.angles import bearing, compass
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import duration, seconds_since_start
 from xtidal.platforms import seabed, section
 from xtidal.platforms.line import Line

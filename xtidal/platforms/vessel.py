@@ -9,7 +9,8 @@ import xarray as xr
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.numerics.angles import wrap
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import seconds_since_start
 from xtidal.platforms.line import Plane
 

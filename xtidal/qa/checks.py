@@ -151,9 +151,9 @@ def _flag_weak(
 ) -> None:
     """Flag where the beams' mean is under the floor `of_mean`, or not three reach `of_three`."""
     signal = np.require(signal, np.uint8 if signal.dtype == np.uint8 else np.float32, ["C", "W"])
-    floors = (np.float32(np.nan if floor is None else floor) for floor in (of_mean, of_three))
+    mean, three = (np.float32(np.nan if floor is None else floor) for floor in (of_mean, of_three))
     beams = lanes(signal.shape[2] if signal.ndim > 2 else 1)
-    _flag_signal(signal.reshape(-1), beams, *floors, FAILED[test], flags.reshape(-1))
+    _flag_signal(signal.reshape(-1), beams, mean, three, FAILED[test], flags.reshape(-1))
 
 
 @compiled

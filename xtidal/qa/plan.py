@@ -240,7 +240,8 @@ def without_failures(ds: xr.Dataset, series: SeriesTests) -> xr.Dataset:
     found = map_profiles(series, inputs, {"qa_flags": checks.FLAG_TYPE}, series.reach)
     # One by one, so that none is blanked that is never read.
     for name in (name for name in WITH_ERROR if name in ds):
-        pair, cells = {"values": ds[name], "flags": found["qa_flags"]}, ds[name].dims[1:]
+        pair = {"values": ds.variables[name], "flags": found["qa_flags"]}
+        cells = ("bin",) * ("bin" in ds[name].dims)
         found |= map_time_blocks(checks.blanked, pair, {name: (cells, ds[name].dtype)})
     return ds.assign(found)
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from xtidal.messages.notes import Notes
 from xtidal.model.constants import M2_PERIOD
-from xtidal.numerics.arrays import Array, fill_gaps, runs
+from xtidal.numerics.arrays import Array, runs
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import DAY, HOUR
 
 LEAST_DAYS, TRUSTED_DAYS = 14, 29

@@ -28,18 +28,26 @@ def by_cell(
     width = max(_GROUP_VALUES // len(signed), 1)
     groups = [slice(first, first + width) for first in range(0, signed.shape[1], width)]
     inputs = {**ens.velocity, "signed": signed, "shear": shear}
-    seconds = seconds_since_start(ens.middle)
+    seconds, series = seconds_since_start(ens.middle), dict[str, Array]()
 
     def work(cells: slice) -> dict[str, tuple[tuple[str, ...], Any]]:
         columns = {name: np.asfortranarray(inputs[name][:, cells]) for name in _INPUTS}
-        return _group(seconds, ens.length, options, axis=axis[cells], **columns)
+        found = _group(seconds, ens.length, options, axis=axis[cells], **columns)
+        # The long results go to their places at once, so that they never take room twice.
+        for name, (dims, values) in found.items():
+            if dims == ("time",):
+                whole = series.setdefault(name, np.empty(signed.shape, values.dtype, "F"))
+                whole[:, cells], found[name] = values, (dims, None)
+        return found
 
     results = in_threads(work, groups)
     variables: dict[str, Any] = {name: (("time", "bin"), v) for name, v in ens.velocity.items()}
     variables["signed_speed"] = (("time", "bin"), signed)
     for name, (dims, _) in dict(results[0]).items():
         parts = [result.pop(name)[1] for result in results]
-        if isinstance(parts[0], list):
+        if name in series:
+            values = series[name]
+        elif isinstance(parts[0], list):
             values = padded([column for part in parts for column in part])
         else:
             values = np.concatenate([part.T for part in parts]).T

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from xtidal.messages.notes import Notes
-from xtidal.numerics.arrays import Array, fill_gaps, interpolate_rows, max_where, mean_where, ratio
+from xtidal.numerics.arrays import Array, interpolate_rows, max_where, mean_where, ratio
+from xtidal.numerics.rows import fill_gaps
 from xtidal.resource.ensembles import Ensembles
 from xtidal.resource.options import StatOptions
 from xtidal.resource.profile_laws import (

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import HOUR
 
 _LONGEST_FILLED = 1 * HOUR

@@ -15,6 +15,7 @@ from xtidal.model.variables.entry import EBB, FLOOD, PHASES
 from xtidal.numerics.angles import wrap
 from xtidal.numerics.arrays import mean_where
 from xtidal.numerics.blocks import chunked_if_large, in_threads
+from xtidal.numerics.memory import release_freed_memory
 from xtidal.numerics.pending import Pending
 from xtidal.numerics.times import duration, seconds_since_start
 from xtidal.numerics.windows import Windows
@@ -101,8 +102,9 @@ def _from_averages(
         kept = nearest_cells(ens, options.z_target)
         ens, axis, signed, shear = ens.cells(kept), axis[kept], signed[:, kept], shear[:, kept]
         measured, whole = measured.cells(kept), whole.cells(kept)
-    result = by_cell(ens, signed, shear, axis, options)
-    result = result.assign(gaps.describe_gaps(measured, whole, axis, options.fill_gaps, notes))
+    of_gaps = gaps.describe_gaps(measured, whole, axis, options.fill_gaps, notes)
+    release_freed_memory()
+    result = by_cell(ens, signed, shear, axis, options).assign(of_gaps)
     if np.isnan(result["mean_direction"].values[[EBB, FLOOD]]).all():
         notes.routine(
             "no_directions",

@@ -1,5 +1,9 @@
 """The tidal constituents and their waves, from UTide's tables and astronomy (Codiga 2011)."""
 
+import functools
+import importlib.util
+import sys
+import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -20,14 +24,30 @@ _RAYLEIGH = 0.9
 _ORDINAL_OF_1970 = 719163
 _KNOT_DAYS = 4
 _EXACT_NODAL_AND_PHASE = [False] * 4
+_IMPORTING = threading.Lock()
+
+
+@functools.cache
+def _utide() -> Any:
+    """Return UTide's astronomy without its solver, whose imports take a second."""
+    with _IMPORTING:
+        if "utide" in sys.modules or (found := importlib.util.find_spec("utide")) is None:
+            return require("utide.harmonics", "tides")
+        # The package with its start not run, and forgotten again so that it can be imported whole.
+        sys.modules["utide"] = importlib.util.module_from_spec(found)
+        try:
+            return require("utide.harmonics", "tides")
+        finally:
+            for name in [name for name in sys.modules if name.partition(".")[0] == "utide"]:
+                del sys.modules[name]
 
 
 def _table() -> Any:
-    return require("utide", "tides").ut_constants.const
+    return _utide().ut_constants.const
 
 
 def _rows(names: Iterable[str]) -> list[int]:
-    index = require("utide", "tides").constit_index_dict
+    index = {name: row for row, name in enumerate(_table().name.tolist())}
     return [index[name] for name in names]
 
 
@@ -65,7 +85,7 @@ def waves(days: Array, names: Sequence[str], latitude: float) -> Array:
     slots, slot = np.unique(days // _KNOT_DAYS, return_inverse=True)
     knots, knot = np.unique([slots, slots + 1], return_inverse=True)
     # UTide takes latitudes within 5 degrees of the equator as 5, but divides by zero on it.
-    size, nodal, argument = require("utide.harmonics", "tides").FUV(
+    size, nodal, argument = _utide().FUV(
         knots * _KNOT_DAYS + _ORDINAL_OF_1970, 0, _rows(names), latitude or 5.0,
         _EXACT_NODAL_AND_PHASE,
     )  # fmt: skip

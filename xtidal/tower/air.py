@@ -4,7 +4,8 @@ import numpy as np
 
 from xtidal.model.constants import GRAVITY
 from xtidal.model.variables.tower import AIR
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 from xtidal.tower.model import codes as qc
 from xtidal.tower.results import Results
 

@@ -5,7 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from xtidal.model.constants import GRAVITY
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import DAY
 
 # Booms and masts swing faster than this; below it, integration makes speed of drift and noise.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from xtidal.numerics.arrays import Array, fill_gaps, mean_where
+from xtidal.numerics.arrays import Array, mean_where
+from xtidal.numerics.rows import fill_gaps
 from xtidal.turbulence.spikes import phase_space_spikes
 
 _NODE_TOLERANCE = 0.4

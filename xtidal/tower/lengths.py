@@ -3,8 +3,9 @@
 import numpy as np
 
 from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import detrended, mean_products
 from xtidal.turbulence.scales import autocorrelation, integral_time
-from xtidal.turbulence.spectra import band_means, covariance, detrended, periodogram
+from xtidal.turbulence.spectra import band_means, periodogram
 
 _TAPER = 0.05
 _PEAK_STEP = 0.01
@@ -20,7 +21,7 @@ def length_scales(
     area, crossing = integral_time(correlation, rate)
     frequency, density = banded_spectrum(fluctuations, rate, restore=not titanic)
     size = fluctuations.shape[-1]
-    variance = covariance(fluctuations, fluctuations) * size / (size - 1)
+    variance = mean_products(fluctuations, fluctuations) * size / (size - 1)
     # A record resolves time scales between its step and its length; TITANIC searches freely.
     bounds = (1e-4, 1e7) if titanic else (1 / rate, size / rate)
     times = {"length_zero_crossing": crossing, "length_integral": np.abs(area)}

@@ -9,7 +9,8 @@ import numpy as np
 
 from xtidal.model.variables.tower import CLEANED, SERIES, SONIC
 from xtidal.numerics.angles import compass
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import seconds_since_start
 from xtidal.tower import channels, cleaning
 from xtidal.tower.boom import boom_speed

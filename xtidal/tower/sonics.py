@@ -10,10 +10,10 @@ import numpy as np
 
 from xtidal.numerics.angles import compass
 from xtidal.numerics.arrays import Array, deviation_where, max_where, mean_where, ratio
+from xtidal.numerics.rows import detrended, mean_products
 from xtidal.resource.profile_laws import fit_line
 from xtidal.tower.lengths import length_scales
 from xtidal.turbulence.scales import dissipation_from_structure, structure_function
-from xtidal.turbulence.spectra import covariance, detrended
 
 
 def slope(x: Array, y: Array) -> Array:
@@ -48,11 +48,11 @@ def turbulence(
     speed = mean_where(rows[0], axis=-1)
     fluctuations = detrended(rows, detrend)
     u, v, w, t = fluctuations
-    variance = covariance(fluctuations, fluctuations)
+    variance = mean_products(fluctuations, fluctuations)
     count = np.isfinite(fluctuations).sum(-1)
     unbiased = ratio(count, count - 1)
     deviation = np.sqrt(variance * unbiased)
-    uw, vw, wt = covariance(u, w), covariance(v, w), covariance(w, t)
+    uw, vw, wt = mean_products(u, w), mean_products(v, w), mean_products(w, t)
     friction = (uw**2 + vw**2) ** 0.25
     coherent = 0.5 * np.sqrt((u * w) ** 2 + (u * v) ** 2 + (v * w) ** 2)
     # Seven digits are plenty for the lagged products, which take most of the time.
@@ -72,11 +72,11 @@ def turbulence(
         "temperature_scale": ratio(-wt, friction),
         "sonic_tke": variance[:3].sum(0) / 2,
         "sonic_tke_peak": max_where(u * u + v * v + w * w, axis=-1) / 2,
-        "coherent_tke_rms": np.sqrt(covariance(coherent, coherent)),
+        "coherent_tke_rms": np.sqrt(mean_products(coherent, coherent)),
         "coherent_tke_peak": max_where(coherent, axis=-1),
         "coherent_tke_up": max_where(w * coherent, axis=-1),
         "coherent_tke_down": -max_where(-w * coherent, axis=-1),
-        "sonic_resolved_dissipation": 15 * ratio(covariance(steps, steps), sweeping),
+        "sonic_resolved_dissipation": 15 * ratio(mean_products(steps, steps), sweeping),
         **_structure(single[[0, 3]], speed[:, None] * lags / rate, lags),
         **length_scales(single[:3], speed, rate, titanic),
     }

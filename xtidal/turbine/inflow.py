@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from xtidal.model.variables.entry import METHODS
-from xtidal.numerics.arrays import Array, fill_gaps, interpolate_rows, mean_where, ratio
+from xtidal.numerics.arrays import Array, interpolate_rows, mean_where, ratio
 from xtidal.numerics.blocks import in_threads
+from xtidal.numerics.rows import fill_gaps
 from xtidal.resource.averaging import NARROW_HOLE
 
 STRIPS = 100

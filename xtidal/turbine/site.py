@@ -9,7 +9,8 @@ from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.variables.entry import HUB, METHODS
 from xtidal.numerics.angles import bearing
-from xtidal.numerics.arrays import Array, fill_gaps, mean_where, ratio
+from xtidal.numerics.arrays import Array, mean_where, ratio
+from xtidal.numerics.rows import fill_gaps
 from xtidal.qa.review import side_lobe_floor
 from xtidal.resource.averaging import NARROW_HOLE
 from xtidal.turbine.inflow import Profiles, rotor_average

@@ -14,9 +14,9 @@ from xtidal.numerics.pieces import map_pieces, picked
 from xtidal.numerics.times import SECOND, typical_step
 from xtidal.numerics.windows import Windows
 
-# Values of the widest input in one task, and in one call: the latter fits the processor's cache.
+# Values of the widest input in one task, and in one call. Shorter calls queue for the GIL.
 _TASK_VALUES = 2_400_000
-_CALL_VALUES = 150_000
+_CALL_VALUES = 500_000
 # Stamps, slots and sensors weigh on a narrow record as this many values would.
 _LEAST_WIDTH = 6
 _STRETCHES, _STRETCH = 16, 4096

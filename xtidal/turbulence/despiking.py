@@ -16,8 +16,9 @@ from xtidal.model.provenance import as_product, product_of
 from xtidal.model.variables.entry import DERIVED, EARTH
 from xtidal.model.variables.turbulence import DESPIKE_STATES
 from xtidal.numerics.angles import bearing
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import chunked_if_large, map_time_blocks
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.windows import Windows
 from xtidal.turbulence.cutting import Cut, map_cuts, sampling_step
 from xtidal.turbulence.instruments import is_profiler

@@ -9,9 +9,10 @@ import numpy as np
 
 from xtidal.numerics.angles import bearing
 from xtidal.numerics.arrays import Array, mean_where, ratio
+from xtidal.numerics.rows import mean_products, row_means
 from xtidal.turbulence import scales
 from xtidal.turbulence.fluctuations import Analysis, Fluctuations
-from xtidal.turbulence.spectra import LONGITUDINAL, TRANSVERSE, covariance
+from xtidal.turbulence.spectra import LONGITUDINAL, TRANSVERSE
 
 # The results of each kind of estimate, with their dimensions after time and bin.
 Names = dict[str, tuple[str, ...]]
@@ -47,7 +48,7 @@ def at_a_point(analysis: Analysis, **earth: Array) -> dict[str, Array]:
     speed = results["mean_speed"]
     u, v, w = np.moveaxis(flow.values, -2, 0)
     uu, vv, ww = np.moveaxis(flow.variance, -1, 0)
-    uv, uw, vw = covariance(u, v), covariance(u, w), covariance(v, w)
+    uv, uw, vw = mean_products(u, v), mean_products(u, w), mean_products(v, w)
     constants = np.array([LONGITUDINAL, TRANSVERSE, TRANSVERSE])
     by_axis = analysis.dissipation(
         flow.spectrum, flow.noise_level, speed[..., None], constants,
@@ -82,7 +83,7 @@ def _flow(
     coverage = analysis.coverage(east + north)
     east, north = analysis.covered(east + 0 * north), analysis.covered(north + 0 * east)
     up = np.full_like(east, np.nan) if up is None else analysis.covered(up + 0 * east)
-    mean_east, mean_north = mean_where(east, axis=-1), mean_where(north, axis=-1)
+    mean_east, mean_north = row_means(east), row_means(north)
     speed, direction = np.hypot(mean_east, mean_north), bearing(mean_east, mean_north)
     sin, cos = (f(np.radians(direction))[..., None].astype(east.dtype) for f in (np.sin, np.cos))
     turned = np.stack([east * sin + north * cos, north * sin - east * cos, up], axis=-2)
@@ -98,7 +99,7 @@ def _flow(
         "up": flow.mean[..., 2],
         "mean_speed": speed,
         "direction": direction,
-        "turbulence_intensity": analysis.intensity(covariance(gusts, gusts) - noise, speed),
+        "turbulence_intensity": analysis.intensity(mean_products(gusts, gusts) - noise, speed),
         "wave_variance": _wave_variance(flow),
         "velocity_spectrum": flow.spectrum,
         "noise_level": flow.noise_level,
@@ -110,7 +111,7 @@ def _flow(
 def _wave_variance(found: Fluctuations) -> Array:
     """Return the variance before the waves were taken out, less that after."""
     waves = found.waves
-    each = 0 * found.mean if waves is None else covariance(waves, waves + 2 * found.values)
+    each = 0 * found.mean if waves is None else mean_products(waves, waves + 2 * found.values)
     return np.asarray(np.nansum(each, axis=-1) + 0 * found.mean[..., 0])
 
 
@@ -209,7 +210,7 @@ def _structure_level(values: Array, spacing: float, farthest: int) -> Array:
     structure = np.full((len(values), count, len(apart)), np.nan)
     for place, cells in enumerate(apart[apart < count]):
         difference = values[:, cells:] - values[:, :-cells]
-        pairs = mean_where(covariance(difference, difference), axis=-1)
+        pairs = mean_where(mean_products(difference, difference), axis=-1)
         # An odd separation has no pair that is centred on a cell, but two that nearly are.
         centred = (pairs[:, 1:] + pairs[:, :-1]) / 2 if cells % 2 else pairs
         reach = (cells + 1) // 2

@@ -8,7 +8,8 @@ import numpy as np
 
 from xtidal.messages.errors import XtidalError
 from xtidal.model.variables.turbulence import INERTIAL_VERDICTS
-from xtidal.numerics.arrays import Array, mean_where, ratio
+from xtidal.numerics.arrays import Array, ratio
+from xtidal.numerics.rows import detrended, mean_products, row_means
 from xtidal.turbulence import scales, spectra
 from xtidal.turbulence.cutting import window_width
 from xtidal.turbulence.options import TurbulenceOptions
@@ -92,7 +93,7 @@ class Analysis:
         return series if enough.all() else np.where(enough[..., None], series, np.nan)
 
     def detrended(self, series: Array) -> Array:
-        return spectra.detrended(series, int(self.options.detrend == "linear"))
+        return detrended(series, int(self.options.detrend == "linear"))
 
     def waves(self, values: Array) -> Array | None:
         """Return the waves in (..., component, slot) fluctuations, if any are to be taken out."""
@@ -123,8 +124,8 @@ class Analysis:
             level = np.where(at_most, np.minimum(level, stated), stated)
         spectrum = np.maximum(ratio(density - white * level[..., None], red) + level[..., None], 0)
         noise_variance = level * self.rate / 2
-        variance = spectra.covariance(values, values) - noise_variance
-        mean = mean_where(series, axis=-1)
+        variance = mean_products(values, values) - noise_variance
+        mean = row_means(series)
         return Fluctuations(mean, values, variance, spectrum, level, noise_variance, waves)
 
     def moving(self, speed: Array) -> Array:

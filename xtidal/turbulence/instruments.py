@@ -8,7 +8,7 @@ import xarray as xr
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.conform import velocity_of
-from xtidal.numerics.arrays import ratio
+from xtidal.numerics.arrays import Array, ratio
 from xtidal.numerics.blocks import rows_of
 from xtidal.numerics.windows import Windows
 from xtidal.turbulence.cutting import sampling_step, window_width
@@ -108,9 +108,9 @@ def note_waves(
     rows = [(int(windows.edges[window]), int(windows.edges[window + 1])) for window in chosen]
     parts = rows_of(series, rows)
     # To (window, bin, component, slot)
-    values = np.reshape(parts, (len(rows), len(series), windows.full_size, -1)).transpose(
-        0, 3, 1, 2
-    )
+    values: Array = np.reshape(
+        np.array(parts), (len(rows), len(series), windows.full_size, -1)
+    ).transpose(0, 3, 1, 2)
     values = analysis.detrended(analysis.covered(values))
     if (waves := orbital_motion(values, analysis.rate)) is None:
         return

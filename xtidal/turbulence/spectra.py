@@ -1,10 +1,11 @@
-"""Trends, spectra, Doppler noise and the inertial range, for even series with time last."""
+"""Spectra, Doppler noise and the inertial range, for even series with time last."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from xtidal.numerics.arrays import Array, fill_gaps, mean_where, ratio
+from xtidal.numerics.arrays import Array, ratio
+from xtidal.numerics.rows import fill_gaps
 
 # Kolmogorov's constant of the one-dimensional spectrum (Sreenivasan 1995), along and across flow.
 LONGITUDINAL = 0.5
@@ -13,26 +14,6 @@ INERTIAL_SLOPE = -5 / 3
 _NOISE_BAND_START = 0.25
 _FIT_ROUNDS = 4
 _TINY = 1e-30
-
-
-def detrended(values: Array, order: int = 1) -> Array:
-    """Return the departures from the mean (`order` 0) or the least-squares line (1); NaN stays."""
-    rest = values - mean_where(values, axis=-1)[..., None].astype(values.dtype)
-    if order == 0:
-        return rest
-    valid = np.isfinite(values)
-    count = valid.sum(-1, keepdims=True)
-    index = np.arange(values.shape[-1], dtype=values.dtype)
-    centre = ratio((valid * index).sum(-1, keepdims=True, dtype=float), count)
-    offset = (index - centre.astype(values.dtype)) * valid
-    rise = (offset * np.where(valid, rest, 0)).sum(-1, keepdims=True, dtype=float)
-    spread = (offset * offset).sum(-1, keepdims=True, dtype=float)
-    return rest - offset * (rise / np.maximum(spread, _TINY)).astype(values.dtype)
-
-
-def covariance(one: Array, other: Array) -> Array:
-    """Return the mean product of two fluctuations, over the samples that both have."""
-    return mean_where(one * other, axis=-1)
 
 
 def periodogram(
@@ -63,9 +44,10 @@ def periodogram(
     series = fill_gaps(fluctuations)
     valid = np.isfinite(series)
     # A series that starts late or stops early is tapered at its own ends.
-    limits = np.stack([valid.argmax(-1), valid.sum(-1)], axis=-1).reshape(-1, 2)
-    spans, which = np.unique(limits, axis=0, return_inverse=True)
-    index, first, count = np.arange(length), spans[:, :1], spans[:, 1:]
+    spans, which = np.unique(
+        valid.argmax(-1) * (length + 1) + np.count_nonzero(valid, axis=-1), return_inverse=True
+    )
+    index, (first, count) = np.arange(length), np.divmod(spans[:, None], length + 1)
     from_end = np.minimum(index - first + 1, first + count - index)
     ramp = np.clip(from_end / np.maximum(np.rint(taper * count), 1), 0, 1)
     weights = ((1 - np.cos(np.pi * ramp)) / 2).astype(series.dtype)

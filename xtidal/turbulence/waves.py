@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from xtidal.numerics.arrays import Array, fill_gaps, ratio
+from xtidal.numerics.arrays import Array, ratio
+from xtidal.numerics.compiled import as_rows, compiled
+from xtidal.numerics.rows import fill_gaps
 
 # Hz: periods of 25 to 2 s. Turbulence alone is read from the bands on either side.
 WAVE_BAND, _BELOW = (0.04, 0.5), 0.012
@@ -28,10 +30,12 @@ def orbital_motion(fluctuations: Array, rate: float) -> Array | None:
     first, low, high, last = np.searchsorted(frequency, [_BELOW, WAVE_BAND[0], top, 2 * top])
     if min(low - first, high - low, last - high) < _LEAST_VALUES:
         return None
-    series = np.nan_to_num(fill_gaps(fluctuations))
+    series = fill_gaps(fluctuations)
+    series = np.where(np.isfinite(series), series, 0)
     waves = fft.dct(series, norm="ortho")[..., :last]
-    level = _turbulence_level(waves**2, frequency[:last], slice(first, low), slice(high, last))
-    excess = np.nan_to_num(ratio(waves[..., low:high] ** 2, level[..., low:high]))
+    power = waves**2
+    level = _turbulence_level(power, frequency, slice(first, low), slice(high, last))
+    excess = np.divide(power[..., low:high], level, np.zeros_like(level), where=level > 0)
     smooth = [_running_mean(excess, low, share, least) for share, least, _ in _TESTS]
     wavy = np.any(
         [(s > test[-1]).any(axis=(-2, -1)) for s, test in zip(smooth, _TESTS, strict=True)], 0
@@ -45,21 +49,32 @@ def orbital_motion(fluctuations: Array, rate: float) -> Array | None:
 
 
 def _turbulence_level(power: Array, frequency: Array, below: slice, above: slice) -> Array:
-    """Return the power law through two bands. It is no steeper than turbulence can be."""
+    """Return the power law through two bands, between them. It is no steeper than turbulence."""
     f0, f1 = (np.exp(np.log(frequency[band]).mean()) for band in (below, above))
     p0, p1 = (power[..., band].mean(-1, keepdims=True, dtype=float) for band in (below, above))
-    f = np.maximum(frequency, f0)
-    line = p0 * np.maximum(np.nan_to_num(ratio(p1, p0)), 1e-30) ** (
-        np.log(f / f0) / np.log(f1 / f0)
-    )
+    f, real = np.maximum(frequency[below.stop : above.start], f0), power.dtype
+    fall = np.log(np.maximum(np.nan_to_num(ratio(p1, p0)), 1e-30)).astype(real)
+    line = p0.astype(real) * np.exp(fall * (np.log(f / f0) / np.log(f1 / f0)).astype(real))
     # Turbulence levels off towards low frequencies, so it lies above that line, up to this.
-    bent = np.minimum(p0, p1 * (f / f1) ** (-5 / 3))
-    return np.asarray(np.sqrt(line * np.maximum(line, bent)))
+    bent = np.minimum(p0.astype(real), p1.astype(real) * ((f / f1) ** (-5 / 3)).astype(real))
+    return np.asarray(np.sqrt(line) * np.sqrt(np.maximum(line, bent)))
 
 
 def _running_mean(values: Array, offset: int, share: float, least: int) -> Array:
-    index = np.arange(values.shape[-1])
+    index, means = np.arange(values.shape[-1]), np.empty(values.shape)
     reach = np.maximum(np.rint(share * (index + offset)), least).astype(int)
     start, stop = np.maximum(index - reach, 0), np.minimum(index + reach + 1, len(index))
-    total = np.concatenate([0 * values[..., :1], np.cumsum(values, axis=-1)], axis=-1)
-    return np.asarray((total[..., stop] - total[..., start]) / (stop - start))
+    _means_between(as_rows(values), start, stop, means.reshape(-1, len(index)))
+    return means
+
+
+@compiled
+def _means_between(rows: Array, start: Array, stop: Array, means: Array) -> None:
+    total, weight = np.zeros(rows.shape[1] + 1), 1 / (stop - start)
+    for row in range(len(rows)):
+        running = 0.0
+        for i in range(rows.shape[1]):
+            running += rows[row, i]
+            total[i + 1] = running
+        for i in range(rows.shape[1]):
+            means[row, i] = (total[np.uint64(stop[i])] - total[np.uint64(start[i])]) * weight[i]

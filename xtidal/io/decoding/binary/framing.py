@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,9 @@ def range_sums(values: Array, starts: Array, stops: Array) -> Array:
         return np.empty(0, np.uint16)
     if values.nbytes >= _COMPILED_BYTES and (stops - starts).sum() <= 2 * len(values):
         sums = np.empty(len(starts), np.uint16)
-        _sum_each(values, *(np.require(at, np.int64, "CW") for at in (starts, stops)), sums)
+        _sum_each(
+            values, starts.astype(np.int64, copy=False), stops.astype(np.int64, copy=False), sums
+        )
         return sums
     if 64 * len(starts) > len(values):
         running = np.zeros(len(values) + 1, np.uint16)
@@ -84,7 +87,8 @@ def word_sums(data: Array, starts: Array, stops: Array) -> Array:
     """Return the sum of the whole 16-bit words in each ``data[start:stop]``, modulo 65536."""
     sums = np.zeros(len(starts), np.uint16)
     odd = (starts & 1).astype(bool)
-    for parity, chosen in enumerate((~odd, odd) if odd.any() else (slice(None),)):
+    by_parity: list[Any] = [~odd, odd] if odd.any() else [slice(None)]
+    for parity, chosen in enumerate(by_parity):
         words = data[parity : len(data) - (len(data) - parity) % 2].view("<u2")
         sums[chosen] = range_sums(words, starts[chosen] >> 1, (stops[chosen] - parity) >> 1)
     return sums

@@ -14,7 +14,7 @@ import numpy as np
 
 from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import from_reader
+from xtidal.numerics.blocks import chunk_length, from_reader, in_threads
 from xtidal.numerics.compiled import Lanes, compiled, lanes
 from xtidal.numerics.recipes import shared_by_readers
 
@@ -22,6 +22,8 @@ _MAX_MAPPED_BYTES = 1 << 25
 # An index of more runs is sent to a worker once, not with every task.
 _MAX_INLINE_RUNS = 100
 _WIDEST_SHARED = 1 << 13
+_CHUNK_BYTES, _LEAST_CHUNK = 20_000_000, 4096
+_COMPILED_RECORDS = 1 << 16
 _PIECE = 1 << 18
 _CACHED_BYTES, _COMPILED_VALUES = 1 << 19, 1 << 18
 
@@ -72,16 +74,6 @@ def values_at(data: Array, starts: Array, dtype: Any) -> Array:
     """Return the value, which may be a structure, that begins at each start."""
     dtype = np.dtype(dtype)
     return rows(data, starts, dtype.itemsize).view(dtype)[:, 0]
-
-
-def unpadded(table: Array, lengths: Array) -> Array:
-    """Return the first `lengths` values of each row, one row after the other."""
-    width, flat = table.shape[1], table.reshape(-1)
-    if (lengths[1:-1] == width).all() and len(lengths) > 1:
-        # Moving up the first row spares a copy of all the others.
-        flat[width - lengths[0] : width] = table[0, : lengths[0]].copy()
-        return flat[width - lengths[0] : len(flat) - width + lengths[-1]]
-    return flat[(np.arange(width) < lengths[:, None]).ravel()]
 
 
 def structure(**fields: tuple[int, Any]) -> np.dtype[Any]:
@@ -160,10 +152,7 @@ class Records:
         if stop <= start:
             return self.offset[:0], self.layout[:0]
         offset, stride, layout, lengths = self.runs(start, stop)
-        offsets = np.repeat(stride, lengths)
-        offsets *= np.arange(stop - start)
-        offsets += np.repeat(offset - (np.cumsum(lengths) - lengths) * stride, lengths)
-        return offsets, np.repeat(layout, lengths)
+        return _along_runs(offset, stride, lengths), np.repeat(layout, lengths)
 
     def runs(self, start: int, stop: int) -> tuple[Array, Array, Array, Array]:
         """Return the offset, stride, layout and length of the runs, cut to these records."""
@@ -187,7 +176,20 @@ class Records:
 
     def read(self, field: "Field", position: int) -> Array:
         """Return one field of all records, at once."""
-        return Column(self, field, np.array([position]))[(slice(None),)]
+        column, step = Column(self, field, np.array([position])), self.chunk(field.nbytes)
+        pieces = [(slice(start, start + step),) for start in range(0, self.count, step)]
+        if len(pieces) < 2:
+            return column[(slice(None),)]
+        return np.concatenate(in_threads(column.__getitem__, pieces))
+
+    @cached_property
+    def usual_stride(self) -> int:
+        """The bytes from a record to the next, in the longest run."""
+        return max(int(self.stride[self.lengths.argmax()]), 1) if self.count else 1
+
+    def chunk(self, values: int) -> int:
+        """Return how many records make a chunk, if their widest field has so many values."""
+        return min(chunk_length(values), max(_CHUNK_BYTES // self.usual_stride, _LEAST_CHUNK))
 
     @cached_property
     def size(self) -> int:
@@ -202,6 +204,24 @@ class Records:
             str(self.path), status.st_size, status.st_mtime_ns, self.count,
             self.first, self.offset, self.stride, self.layout,
         )  # fmt: skip
+
+
+def _along_runs(offset: Array, stride: Array, lengths: Array) -> Array:
+    offsets = np.repeat(stride, lengths)
+    offsets *= np.arange(len(offsets))
+    offsets += np.repeat(offset - (np.cumsum(lengths) - lengths) * stride, lengths)
+    return offsets
+
+
+@compiled
+def _gather_runs(data: Array, offset: Array, stride: Array, lengths: Array, raw: Array) -> None:
+    width, flat, filled = np.uint64(raw.shape[1]), raw.reshape(-1), np.uint64(0)
+    for run in range(len(offset)):
+        for record in range(lengths[run]):
+            start = np.uint64(offset[run] + record * stride[run])
+            for byte in range(width):
+                flat[filled + byte] = data[start + byte]
+            filled += width
 
 
 @dataclass(frozen=True)
@@ -228,7 +248,7 @@ class Field:
         return np.dtype(self.dtype).itemsize * math.prod(self.shape)
 
     def physical(self, raw: Array) -> Array:
-        """Decode (record, byte) into a new array."""
+        """Decode (record, byte)."""
         stored = _compact(raw).view(self.dtype).reshape(len(raw), *self.shape)
         if self.pick is not None:
             stored = stored[:, self.pick] if self.beams_first else stored[..., self.pick]
@@ -257,9 +277,9 @@ class Field:
 
 
 def _compact(raw: Array) -> Array:
-    """Return a copy of (record, byte), made a whole record at a time."""
-    if not raw.size:
-        return raw.copy()
+    """Return (record, byte) with nothing between the records, copied a whole one at a time."""
+    if raw.flags.c_contiguous:
+        return raw if raw.flags.writeable else raw.copy()
     kind = f"u{raw.shape[1]}" if raw.shape[1] in (1, 2, 4, 8) else f"V{raw.shape[1]}"
     return raw.view(kind).copy().view(np.uint8)
 
@@ -336,39 +356,40 @@ class Column:
             return self._rows(np.asarray(first) % self.records.count)[:, *others]
         return self._rows(np.array([first % self.records.count]))[0, *others]
 
-    def _span(self, start: int, stop: int) -> Array:
+    def _span(self, start: int, stop: int, whole: bool = True) -> Array:
         """Read consecutive records, if possible a run at a time, with no offset for each."""
         if stop <= start:
             return self._empty
         offset, stride, layout, lengths = self.records.runs(start, stop)
         position = self.position[layout if len(self.position) > 1 else 0 * layout]
-        longest, step = int(lengths.max()), int(stride[lengths.argmax()])
-        starts = offset + position
-        low, high = int(starts.min()), int(starts.max()) + (longest - 1) * step + self.field.nbytes
-        if high - low > _MAX_MAPPED_BYTES and stop - start > 1:
-            middle = (start + stop) // 2
-            return np.concatenate([self._span(start, middle), self._span(middle, stop)])
-        alike = step > 0 and position.min() >= 0 and (stride[lengths > 1] == step).all()
-        if not alike or longest * len(lengths) > 2 * (stop - start) or high > self.records.size:
+        starts, width = offset + position, self.field.nbytes
+        low, high = int(starts.min()), int((starts + (lengths - 1) * stride).max()) + width
+        if position.min() < 0 or stride.min() < 0 or high > self.records.size:
             return self._values(*self.records.span(start, stop))
-        data, width = self._bytes(low, high, int(offset.min()), step), self.field.nbytes
+        if high - low > _MAX_MAPPED_BYTES and stop - start > 1:
+            halves = ((start, (start + stop) // 2), ((start + stop) // 2, stop))
+            return np.concatenate([self._span(*half, whole=False) for half in halves])
+        data = self._shared(int(offset.min()), low, high) if whole else None
+        data = mapped(self.records.path, low, high) if data is None else data
         if len(starts) == 1:
-            return self.field.physical(np.ndarray((longest, width), "u1", data.data, 0, (step, 1)))
-        shape = (int(starts.max()) - low + 1, longest)
-        table = np.ndarray(shape, f"V{width}", data.data, 0, (1, step))[starts - low]
-        return self.field.physical(unpadded(table, lengths).view(np.uint8).reshape(-1, width))
+            raw = np.ndarray((stop - start, width), "u1", data.data, 0, (int(stride[0]), 1))
+        elif stop - start < _COMPILED_RECORDS:
+            raw = rows(data, _along_runs(starts - low, stride, lengths), width)
+        else:
+            raw = np.empty((stop - start, width), np.uint8)
+            data.flags.writeable = False
+            _gather_runs(data, starts - low, stride, lengths, raw)
+        return self.field.physical(raw)
 
-    def _bytes(self, low: int, high: int, first: int, step: int) -> Array:
-        """Return a span, from one reading of its whole records if other fields share that."""
-        path = self.records.path
-        if (shared := shared_by_readers()) is None:
-            return mapped(path, low, high)
-        start, data = shared.get(path, (0, ()))
+    def _shared(self, first: int, low: int, high: int) -> Array | None:
+        """Return a span from one reading of its whole records, if other fields share that."""
+        records, shared = self.records, shared_by_readers()
+        if shared is None or records.usual_stride > _WIDEST_SHARED:
+            return None
+        start, data = shared.get(records.path, (0, ()))
         if low < start or high > start + len(data):
-            start, data = shared[path] = (
-                first,
-                read_bytes(path, first, min(high + step, self.records.size)),
-            )
+            stop = min(high + records.usual_stride, records.size)
+            start, data = shared[records.path] = first, read_bytes(records.path, first, stop)
         return data[low - start : high - start]
 
     def _rows(self, numbers: Array) -> Array:
@@ -382,9 +403,7 @@ class Column:
         if shared is None or not len(offsets) or position.min() < 0:
             return self._values(offsets, layouts)
         if (key := (id(records), start, stop, step)) not in shared:
-            width = min(
-                int(np.median(records.stride)), _WIDEST_SHARED, records.size - int(offsets.max())
-            )
+            width = min(records.usual_stride, _WIDEST_SHARED, records.size - int(offsets.max()))
             shared[key] = Column(records, Field("u1", (max(width, 0),)), self.position)._read(
                 offsets
             )

@@ -16,9 +16,11 @@ from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import spread
 from xtidal.numerics.memory import keep_freed_memory, release_freed_memory
 
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES = 1 << 24
 # Blocks in one task: enough to hide a cluster's cost for each.
-_TASK_BLOCKS = 4
+_TASK_BLOCKS = 2
+# Few records are longer.
+_USUAL_BYTES = 1 << 17
 _PROBES, _PROBE_BYTES = 8, 1 << 19
 # Kinds of record, of which several make one stream and some none.
 _MAX_GROUPS = 4 * MAX_STREAMS
@@ -173,9 +175,12 @@ class _Scanner:
 
     def _sound(self, begin: int) -> tuple[Array, Array, Array]:
         """Return a block's bytes, and where in the file each sound record starts and ends."""
-        stop = min(begin + self.block_bytes + self.framing.max_bytes, self.size)
-        data = read_bytes(self.path, begin, stop)
-        starts, lengths = sound_records(data, self.framing, self.block_bytes)
+        for beyond in sorted({min(self.framing.max_bytes, _USUAL_BYTES), self.framing.max_bytes}):
+            data = read_bytes(self.path, begin, min(begin + self.block_bytes + beyond, self.size))
+            starts, lengths = sound_records(data, self.framing, self.block_bytes)
+            # Unless a record reaches the block's end, a very long one may.
+            if begin + len(data) == self.size or (starts + lengths >= self.block_bytes).any():
+                break
         starts += begin
         return data, starts, starts + lengths
 

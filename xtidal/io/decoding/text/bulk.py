@@ -15,6 +15,7 @@ import pandas as pd
 
 from xtidal.io.decoding.text import cells
 from xtidal.numerics.arrays import Array
+from xtidal.numerics.blocks import in_threads
 
 Row = list[str]
 HEAD_LINES, LEAST_BYTES = 2000, 1 << 20
@@ -24,7 +25,7 @@ _STAMP = re.compile(rb"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z?)"
 # More than any such stamp has.
 _STAMP_BYTES = 28
 _AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
-_BATCH = 100_000
+_BATCH = 50_000
 
 
 @dataclass(frozen=True)
@@ -58,24 +59,31 @@ class Tail:
             return None
         raw = np.frombuffer(data, np.uint8)
         starts = np.concatenate([[0], np.flatnonzero(raw == ord("\n")) + 1, [len(raw)]])
-        counts = np.diff(np.searchsorted(np.flatnonzero(raw == ord(separator)), starts))
-        if (counts != len(before) - 1).any() or np.isin(
-            raw[starts[:-1]], (32, ord(separator))
-        ).any():
+        # pandas refuses a line with more cells than the others, so none has fewer.
+        count, mark = len(starts) - 1, ord(separator)
+        if np.count_nonzero(raw == mark) != count * (len(before) - 1):
+            return None
+        if starts[-2] == len(raw) or np.isin(raw[starts[:-1]], (32, mark)).any():
             return None
         kinds = ["f8" if is_number else f"S{_STAMP_BYTES}" for is_number in numeric]
-        columns = [np.empty(len(counts), kind) for kind in kinds]
-        try:
-            for first in range(0, len(counts), _BATCH):
-                rows = slice(first, min(first + _BATCH, len(counts)))
+        columns = [np.empty(count, kind) for kind in kinds]
+
+        def parse(first: int) -> bool:
+            rows = slice(first, min(first + _BATCH, count))
+            try:
                 found = pd.read_csv(
                     io.BytesIO(data[starts[rows.start] : starts[rows.stop]]), sep=separator,
                     header=None, skipinitialspace=True, dtype=dict(enumerate(kinds)),
                     keep_default_na=False, na_values=_ABSENT,
                 )  # fmt: skip
+            except ValueError:
+                return False
+            if fits := found.shape == (rows.stop - first, len(columns)):
                 for place, column in enumerate(columns):
                     column[rows] = found[place].to_numpy()
-        except ValueError:
+            return bool(fits)
+
+        if not all(in_threads(parse, range(0, count, _BATCH))):
             return None
         return cls(data, starts, separator, columns)
 
@@ -102,9 +110,11 @@ class Tail:
             return None
         if not (form := _STAMP.fullmatch(texts[0])):
             return None
-        shapes = np.frombuffer(texts.tobytes().translate(_AS_ZEROS), texts.dtype)
-        if (shapes != shapes[0]).any():
-            return None
+        shape = texts[:1].tobytes().translate(_AS_ZEROS)
+        for first in range(0, len(texts), _BATCH):
+            part = texts[first : first + _BATCH]
+            if part.tobytes().translate(_AS_ZEROS) != shape * len(part):
+                return None
         try:
             time = texts.astype(f"S{form.start(1)}").astype("M8[us]")
         except ValueError:

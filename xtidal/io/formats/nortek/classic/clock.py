@@ -38,14 +38,19 @@ class _Numbering:
 
 
 def sample_times(
-    samples: Records, system: Records, headers: Records | None, damage: Array, rate: float
+    samples: Records,
+    counter: Array,
+    system: Records,
+    headers: Records | None,
+    damage: Array,
+    rate: float,
 ) -> Array:
     """Return the time of each sample; NaT if no clock record says anything about it.
 
-    `headers` open the bursts, `damage` holds the offsets of the stretches that were skipped, and
-    `rate` is the nominal one in Hz.
+    `counter` is each sample's own, `headers` open the bursts, `damage` holds the offsets of the
+    stretches that were skipped, and `rate` is the nominal one in Hz.
     """
-    numbering = _Numbering.of(samples.read(Field("u1"), layout.COUNTER_AT))
+    numbering = _Numbering.of(counter)
     openings = np.empty(0, np.int64) if headers is None else headers.span()[0]
     at, number, stamp = _ties(samples, system, openings, damage, numbering, rate)
     if headers is not None:

@@ -115,8 +115,11 @@ MESSAGES = {
 
 def sensor_vector(stored: Array, scale: float) -> Array:
     """Return the motion sensor's vectors in the Vector's axes: its z is -x, and its x is z."""
+    turned = np.empty(stored.shape, np.float32)
     with np.errstate(all="ignore"):
-        return stored[:, ::-1] * np.array([-scale, scale, scale], np.float32)
+        for axis, factor in enumerate((-scale, scale, scale)):
+            np.multiply(stored[:, 2 - axis], np.float32(factor), turned[:, axis])
+    return turned
 
 
 def sensor_matrix(stored: Array) -> Array:

@@ -22,7 +22,6 @@ from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.variables.entry import EARTH, GAUGE, PROFILE
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import chunk_length
 from xtidal.numerics.times import duration
 
 _MODELS = {
@@ -56,7 +55,7 @@ def profiler_streams(
     records, status = group.records, group.columns["status"]
     states = Records.at(records.path, np.arange(records.count), status & layout.FACING_DOWN)
     facing_down = usual_state(states, group.columns["in_water"])
-    chunk = chunks or chunk_length(beams * cells)
+    chunk = chunks or records.chunk(beams * cells)
 
     def column(offset: int, field: Field) -> Any:
         return lazy_column(records, field, offset, chunk)

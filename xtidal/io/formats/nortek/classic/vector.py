@@ -14,7 +14,6 @@ from xtidal.io.decoding.binary.records import (
     lazy,
     lazy_column,
     token,
-    unpadded,
 )
 from xtidal.io.formats.common.raw import IN_WATER_DBAR, time_axis, usual_state
 from xtidal.io.formats.nortek.classic import layout
@@ -26,12 +25,13 @@ from xtidal.model.constants import GRAVITY
 from xtidal.model.losses import sound_stamps
 from xtidal.model.variables.entry import EARTH, GAUGE
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import chunk_length
+from xtidal.numerics.blocks import in_threads
 from xtidal.numerics.times import SECOND, duration, typical_step
 
 _POINT = ("time", "beam")
 # Readings of the slow sensors are joined by a line across at most this many seconds.
 _LONGEST_GAP = 5
+_BATCH = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -100,12 +100,22 @@ class _Slow:
             return self[(np.arange(start, stop),)]
         table = np.multiply.outer(slope, np.arange(longest, dtype=np.float32))
         table += values[:, None]
-        return self._wrapped(unpadded(table, lengths)[start - begins[0] :])
+        return self._wrapped(_unpadded(table, lengths)[start - begins[0] :])
 
     def _wrapped(self, values: Array) -> Array:
         if self.circular and (values.min() < 0 or values.max() >= 360):
             values[(values < 0) | (values >= 360)] %= 360
         return values
+
+
+def _unpadded(table: Array, lengths: Array) -> Array:
+    """Return the first `lengths` values of each row, one row after the other."""
+    width, flat = table.shape[1], table.reshape(-1)
+    if (lengths[1:-1] == width).all() and len(lengths) > 1:
+        # Moving up the first row spares a copy of all the others.
+        flat[width - lengths[0] : width] = table[0, : lengths[0]].copy()
+        return flat[width - lengths[0] : len(flat) - width + lengths[-1]]
+    return flat[(np.arange(width) < lengths[:, None]).ravel()]
 
 
 def vector_stream(
@@ -121,7 +131,8 @@ def vector_stream(
     if not set_up.user["average_interval"]:
         raise XtidalError("Its configuration gives no sampling rate.")
     rate = layout.VECTOR_TICKS / set_up.user["average_interval"]
-    time = sample_times(every, kinds[layout.SYSTEM], kinds.get(layout.BURST), damage, rate)
+    counted = every.read(Field("u1"), layout.COUNTER_AT)
+    time = sample_times(every, counted, kinds[layout.SYSTEM], kinds.get(layout.BURST), damage, rate)
     kept = _without_twins(time, sound_stamps(time, notes, name), rate)
     samples, time = every.take(kept), time[kept]
     if not len(time):
@@ -132,7 +143,7 @@ def vector_stream(
     down = status & layout.FACING_DOWN
     facing_down = usual_state(Records.at(every.path, np.arange(len(down)), down), wet)
     fine = set_up.user["mode"] & layout.FINE_MODE or np.median(status & layout.FINE_STATUS)
-    chunk = chunks or chunk_length(3)
+    chunk = chunks or samples.chunk(3)
     ds = xr.Dataset(
         _measured(samples, set_up, 1e-4 if fine else 1e-3, chunk),
         coords={"time": time_axis(time), "beam": np.arange(1, 4, dtype=np.int32)},
@@ -147,7 +158,7 @@ def vector_stream(
         ds[sensor] = ("time", lazy(slow, chunk))
     if layout.MOTION in kinds:
         step = typical_step(time) if len(time) > 1 else 1 / rate
-        ds = ds.assign(_motion(every, kept, kinds[layout.MOTION], step, chunk, notes))
+        ds = ds.assign(_motion(every, counted, kept, kinds[layout.MOTION], step, chunk, notes))
     if "orientation_matrix" in ds and ds.attrs.get("heading_source") == "setting":
         # The motion sensor has taken the compass's place, whose fields hold zeros.
         ds = ds.drop_vars(["heading", "pitch", "roll"]).assign_attrs(heading_source="sensor")
@@ -219,7 +230,13 @@ def _slow_readings(
 
 
 def _motion(
-    every: Records, kept: Array | slice, motion: Records, step: float, chunk: int, notes: Notes
+    every: Records,
+    counted: Array,
+    kept: Array | slice,
+    motion: Records,
+    step: float,
+    chunk: int,
+    notes: Notes,
 ) -> dict[str, Any]:
     """Return the motion sensor's variables, NaN for a sample that has lost its record."""
     counter, message = motion.read(Field("u1", (2,)), layout.MOTION_COUNTER_AT).T
@@ -233,7 +250,7 @@ def _motion(
     acceleration_at, rate_at, matrix_at, are_changes = layout.MESSAGES[usual]
     least_words = ((matrix_at or 0) + 36) // 2
     usable = (message == usual) & np.repeat(motion.layout >= least_words, motion.lengths)
-    records = _paired(every, motion, counter, usable).take(kept)
+    records = _paired(every, counted, motion, counter, usable).take(kept)
     per_second = 1 / step if are_changes else 1.0
 
     def column(offset: int, values: int, decode: Any) -> Any:
@@ -256,21 +273,22 @@ def _motion(
     return variables
 
 
-def _paired(samples: Records, motion: Records, counter: Array, usable: Array) -> Records:
+def _paired(
+    samples: Records, counted: Array, motion: Records, counter: Array, usable: Array
+) -> Records:
     """Return the motion record that follows each sample, of layout 1, or 0 where there is none."""
-    counted = samples.read(Field("u1"), layout.COUNTER_AT)
-    parts, batch = [], 1 << 18
-    for start in range(0, samples.count, batch):
-        stop = min(start + batch, samples.count)
+
+    def pair(start: int) -> Records:
+        stop = min(start + _BATCH, samples.count)
         own = samples.span(start, min(stop + 1, samples.count))[0]
         ends = np.append(own, np.iinfo(np.int64).max)[1 : stop - start + 1]
         low, high = motion.before(np.array([own[0], min(ends[-1], 1 << 62)]))
         offsets = np.append(motion.span(low, high)[0], ends[-1])
-        own = own[: stop - start]
-        following = np.searchsorted(offsets, own)
-        number = np.minimum(low + following, motion.count - 1)
-        found = (offsets[following] < ends) & (counter[number] == counted[start:stop])
-        found &= usable[number]
-        where = np.where(found, offsets[following], own)
-        parts.append(Records.at(samples.path, where, found.astype(np.int8)))
-    return Records.joined(parts)
+        own, following = own[: stop - start], np.arange(len(offsets) - 1)
+        if len(following) != len(own) or ((offsets[:-1] < own) | (offsets[:-1] > ends)).any():
+            following = np.searchsorted(offsets, own)
+        number, where = np.minimum(low + following, motion.count - 1), offsets[following]
+        found = (where < ends) & (counter[number] == counted[start:stop]) & usable[number]
+        return Records.at(samples.path, np.where(found, where, own), found.astype(np.int8))
+
+    return Records.joined(in_threads(pair, range(0, samples.count, _BATCH)))

@@ -30,7 +30,6 @@ from xtidal.messages.notes import Notes
 from xtidal.model.constants import STANDARD_ATMOSPHERE_DBAR
 from xtidal.model.variables.entry import ABSOLUTE, GAUGE, PROFILE, WITH_ERROR
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import chunk_length
 from xtidal.numerics.times import typical_step
 
 _DECIBELS = {"units": "dB"}
@@ -117,7 +116,7 @@ class _Pings:
         is_echo = kind.identifier == layout.ECHOSOUNDER
         self.axes = "beam" if is_echo else layout.AXES[kind.shape >> 10 & 3]
         self.scale = 10.0**kind.exponent
-        self.chunk = chunks or chunk_length(self.beams * self.cells)
+        self.chunk = chunks or self.records.chunk(self.beams * self.cells)
 
     def leader(self, bit: int, offset: int, field: Field) -> Any:
         """Return a field of the leader as a lazy array, or None if it is valid in no record."""

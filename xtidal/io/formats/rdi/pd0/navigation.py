@@ -10,7 +10,8 @@ from xtidal.io.decoding.binary.records import mapped, rows, structure, values_at
 from xtidal.io.decoding.binary.scanner import Group
 from xtidal.io.formats.rdi.pd0 import layout, vmdas
 from xtidal.io.formats.rdi.pd0.index import blocks_of
-from xtidal.numerics.arrays import Array, fill_gaps
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.rows import fill_gaps
 from xtidal.numerics.times import seconds_since_start
 
 _LONGEST_GAP = 30.0

@@ -27,7 +27,6 @@ from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.variables.entry import GAUGE, PROFILE, WITH_ERROR
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import chunk_length
 from xtidal.numerics.times import duration
 
 _SIGNALS = ("echo_intensity", "correlation", "percent_good")
@@ -88,7 +87,7 @@ class _Ensembles:
         self.usual = layouts[self.usual_number]
         self.grid = common_cells([layouts[number] for number in self.used])
         self.cells = self.grid or self.usual.cells
-        self.chunk = source.options.chunks or chunk_length(self.cells.number * layout.BEAMS)
+        self.chunk = source.options.chunks or self.records.chunk(self.cells.number * layout.BEAMS)
 
     def _position(self, block: str, offset: int, field: Field) -> Array:
         position = np.full(self.used[-1] + 1, -1)
