@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster
 
 from tests.support import TILTED, TURBINE, open_synthetic
 from xtidal.cli import main
+from xtidal.io.decoding.binary import scanner
 from xtidal.io.decoding.binary.records import Field
 from xtidal.messages import progress
 from xtidal.synthetic.workhorse import write_pd0
@@ -67,8 +68,9 @@ def test_zarr(synthetic_file, synthetic_stats, tmp_path):
 
 
 def test_a_cluster_gives_the_same_and_survives_losing_a_worker(
-    synthetic_file, synthetic_stats, tmp_path
+    synthetic_file, synthetic_stats, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr(scanner, "_BLOCK_BYTES", synthetic_file.stat().st_size // 7)
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
     # How long the survivor waits for the lost worker's data.
     impatient = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
@@ -76,7 +78,10 @@ def test_a_cluster_gives_the_same_and_survives_losing_a_worker(
         assert run(synthetic_file, tmp_path, "--scheduler", cluster.scheduler_address) == 0
         xr.testing.assert_allclose(xr.load_dataset(tmp_path / "stat.nc"), synthetic_stats)
         with Client(cluster) as client:
+            before = cluster.scheduler.n_tasks
             qa = open_synthetic(synthetic_file, chunks=60).tidal.qa()
+            # The workers scanned the file.
+            assert cluster.scheduler.n_tasks >= before + 4
             victim, killed = cluster.workers[0], []
 
             def kill_when_busy():

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.support import times
+from tests.support import open_synthetic, times
 from xtidal.numerics.blocks import from_reader, map_time_blocks, pointwise
+from xtidal.numerics.joined import Joined
 from xtidal.numerics.pieces import map_pieces, spans_of
 from xtidal.qa import stretches
 
@@ -52,6 +53,27 @@ def test_an_array_that_was_assigned_into_forgets_its_recipe():
     array = pointwise(np.abs, xr.Variable("time", from_reader(VALUES[0], 10, "a", True))).data
     array[3] = -1
     assert pieces([array], [100])[1][0, 3] == -1
+
+
+@pytest.mark.parametrize(
+    "key", [slice(None), slice(3, 90, 11), slice(50, 50), slice(80, 2, -3), [70, 1], 41, -1]
+)
+def test_joined_readers_are_indexed_like_their_concatenation(key):
+    edges, whole = np.array([0, 40, 42, 100]), VALUES.T
+    joined = Joined(lambda i, rows: whole[edges[i] : edges[i + 1]][rows], edges, whole[:0])
+    for other in (slice(None), 1):
+        np.testing.assert_array_equal(joined[key, other], whole[key, other])
+
+
+def test_a_deployment_in_several_files_is_one_task_for_each_piece(synthetic_file, tmp_path):
+    raw, whole = synthetic_file.read_bytes(), open_synthetic(synthetic_file, chunks=900)
+    cut = len(raw) // whole.sizes["time"] * 1234
+    for name, part in (("a.000", raw[:cut]), ("b.000", raw[cut:])):
+        (tmp_path / name).write_bytes(part)
+    screened = open_synthetic(str(tmp_path / "*.000"), chunks=900).tidal.qa()
+    found, east = pieces([screened["east"].data], [whole.sizes["time"]])
+    assert len(found.dask) == 2
+    np.testing.assert_array_equal(east[0], whole.tidal.qa()["east"])
 
 
 @pytest.mark.parametrize("batch", [1, 2, 7, 1000])

@@ -56,6 +56,26 @@ def test_titanics_cleaned_series_are_a_second_stream(tmp_path):
     assert xtidal.open(path).sizes["time"] == 1180
 
 
+@pytest.mark.parametrize("stream", ["channels", "cleaned"])
+@pytest.mark.parametrize("overlap", [0, 10])
+def test_files_opened_together_are_those_opened_one_by_one(tmp_path, stream, overlap):
+    paths, random = [], np.random.default_rng(0)
+    for number, elapsed in enumerate([SECONDS, np.insert(SECONDS[:900], 3, SECONDS[3]), SECONDS]):
+        start = START + number * (MINUTE - np.timedelta64(overlap, "s"))
+        paths.append(
+            written(tmp_path, {"Cup_WS_10m": random.random(len(elapsed))}, elapsed, start=start)
+        )
+        content = {n: v for n, v in scipy.io.loadmat(paths[-1]).items() if n[0] != "_"}
+        scipy.io.savemat(paths[-1], content | {"Sonic_u_15m": {"val": random.random((1200, 1))}})
+    each = xr.concat([xtidal.open(path, stream=stream) for path in paths], "time")
+    together = xtidal.open(paths[::-1], stream=stream)
+    xr.testing.assert_equal(together, each.drop_duplicates("time"))
+    for rows in (slice(1190, 2200, 7), [5, 2], 1500, slice(None, None, -3)):
+        xr.testing.assert_equal(together.isel(time=rows), together.compute().isel(time=rows))
+    assert "1 rows whose time is repeated" in together.attrs["warnings"]
+    assert xtidal.open(paths).attrs["streams"] == "channels cleaned"
+
+
 def test_damaged_files_say_so(tmp_path):
     path = written(tmp_path)
     whole = path.read_bytes()

@@ -26,11 +26,13 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 class Source:
-    """A file to be read. What several formats need to look at is loaded once."""
+    """A file to be read. What several formats need to look at is loaded once.
 
-    def __init__(self, path: Path, options: OpenOptions) -> None:
-        self.path = path
-        self.options = options
+    With `main_only`, the other streams will only be named, so a reader may cut them short.
+    """
+
+    def __init__(self, path: Path, options: OpenOptions, main_only: bool = False) -> None:
+        self.path, self.options, self.main_only = path, options, main_only
         try:
             with path.open("rb") as file:
                 self.head = file.read(_HEAD_BYTES)

@@ -1,11 +1,17 @@
 """One deployment from several files."""
 
 from collections.abc import Hashable, Iterable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xtidal.messages.notes import Notes
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.blocks import reader_of
+from xtidal.numerics.joined import Joined
+from xtidal.numerics.recipes import with_recipe
 
 _SET_UP = (
     "source_format", "serial_number", "recorded_axes", "beam_angle", "cell_size", "declination",
@@ -85,7 +91,7 @@ def concatenate(parts: list[xr.Dataset], notes: Notes) -> xr.Dataset:
     }
     time = ds["time"].values
     if (time[1:] > time[:-1]).all():
-        return ds
+        return _with_readers(ds, parts)
     kept = np.unique(time, return_index=True)[1]
     if repeated := len(time) - len(kept):
         notes.routine(
@@ -97,6 +103,22 @@ def concatenate(parts: list[xr.Dataset], notes: Notes) -> xr.Dataset:
             "The files cover the same period with different stamps; they were interleaved.",
         )
     return ds.isel(time=kept)
+
+
+def _with_readers(ds: xr.Dataset, parts: list[xr.Dataset]) -> xr.Dataset:
+    """Let each series that all the parts read from their files remember those readers."""
+    edges = np.cumsum([0, *(part.sizes["time"] for part in parts)])
+    for name, variable in ds.variables.items():
+        readers = [reader_of(part.variables[name]) for part in parts]
+        if all(one is not None and one.dtype == variable.dtype for one in readers):
+            like = np.empty((0, *variable.shape[1:]), variable.dtype)
+            if variable.dims[0] == "time":
+                with_recipe(variable.data, Joined(partial(_rows_of, readers), edges, like))
+    return ds
+
+
+def _rows_of(readers: list[Any], part: int, rows: slice) -> Array:
+    return np.asarray(readers[part][(rows, *[slice(None)] * (readers[part].ndim - 1))])
 
 
 def _all_lines(parts: list[xr.Dataset], name: str) -> str:

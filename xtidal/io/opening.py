@@ -88,7 +88,7 @@ def _open_streams(source: Paths, options: OpenOptions, only_one: bool) -> dict[s
     notes = Notes("open")
     paths = expand(source)
     with naming.given(options.names):
-        files = _read_all(paths, options, notes)
+        files = _read_all(paths, options, only_one and options.stream is None, notes)
     streams = {name: [ds] for name, ds in files[0].items()} if len(files) == 1 else group(files)
     names = list(streams)
     if options.stream is not None and options.stream not in streams:
@@ -156,7 +156,9 @@ def expand(source: Paths) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def _read_all(paths: list[Path], options: OpenOptions, notes: Notes) -> list[dict[str, xr.Dataset]]:
+def _read_all(
+    paths: list[Path], options: OpenOptions, main_only: bool, notes: Notes
+) -> list[dict[str, xr.Dataset]]:
     """Return the streams of each file, or of each set of files that are read together."""
     files, alike = [], dict[tuple[str, Many, Hashable], dict[Path, Any]]()
     for path in paths:
@@ -169,7 +171,7 @@ def _read_all(paths: list[Path], options: OpenOptions, notes: Notes) -> list[dic
                 files.append(_accepted(found.read(source, notes), found.name, [path], notes))
     for (name, many, _), glances in alike.items():
         with _naming(first := next(iter(glances))):
-            streams = many.read(Source(first, options), list(glances.values()), notes)
+            streams = many.read(Source(first, options, main_only), list(glances.values()), notes)
             files.append(_accepted(streams, name, glances, notes))
     return files
 

@@ -28,15 +28,19 @@ def spans_of(sizes: Iterable[int]) -> list[Span]:
 
 
 def map_pieces(
-    calls: Sequence[Callable[..., Any]], series: Iterable[Any], spans: Sequence[Span]
+    calls: Sequence[Callable[..., Any]],
+    series: Iterable[Any],
+    spans: Sequence[Span],
+    chunks: Sequence[int] | None = None,
 ) -> Any:
     """Return a dask array whose block i is what ``calls[i]`` makes of the rows ``spans[i]``.
 
     The series are NumPy or dask arrays with time first. One that has a recipe is made anew within
     each task, so this suits work that the series are made for, and that nothing else shares.
+    The result's `chunks` are by default the lengths of the spans.
     """
     series = list(series)
-    return run_pieces(calls, list(map(recipe_of, series)), spans, len(series[0]))
+    return run_pieces(calls, list(map(recipe_of, series)), spans, len(series[0]), chunks)
 
 
 def run_pieces(
@@ -46,7 +50,7 @@ def run_pieces(
     length: int,
     chunks: Sequence[int] | None = None,
 ) -> Any:
-    """Do as `map_pieces` for the recipes of series with `length` rows; the result has `chunks`."""
+    """Do as `map_pieces` for the recipes of series with `length` rows."""
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 

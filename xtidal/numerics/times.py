@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xtidal.messages.notes import Notes
 from xtidal.numerics.arrays import Array
@@ -52,6 +53,11 @@ def from_calendar(*fields: Array) -> Array:
     valid &= date < month_starts[months - first + 1]
     of_day = (((hour * 60 + minute) * 60 + second) * 1_000_000 + micro).astype("m8[us]")
     return np.where(valid, date + of_day, np.datetime64("NaT", "us")).astype("M8[ns]")
+
+
+def time_axis(time: Array) -> pd.Index:
+    """Return stamps as an index that shares their memory, which xarray's own would not."""
+    return pd.DatetimeIndex(time, copy=False)
 
 
 def typical_step(time: Array) -> float:

@@ -10,6 +10,7 @@ from xtidal.messages.progress import compute
 from xtidal.model.constants import GRAVITY
 from xtidal.model.variables.tower import CLEANED, CUP
 from xtidal.numerics.arrays import Array, mean_where, ratio
+from xtidal.numerics.memory import release_freed_memory
 from xtidal.numerics.times import SECOND
 from xtidal.tower import sonics
 from xtidal.tower.boom import boom_speed
@@ -119,6 +120,8 @@ def measured(ds: xr.Dataset, measure: Measure) -> tuple[Results, dict[str, Array
         group: {name: np.stack([part[group][name] for part in parts]) for name in members}
         for group, members in parts[0].items()
     }
+    del parts
+    release_freed_memory()
     passed_on = groups.pop("")
     quality = {n: (ds[n].dims, passed_on[n]) for n in names if n.endswith(("_qc", "qc_codes"))}
     codes = stored_codes(

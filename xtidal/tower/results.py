@@ -26,7 +26,8 @@ class Results:
         """Add a result; `codes` may lack its middle dimension, the component."""
         if codes.ndim < values.ndim:
             codes = codes[:, None]
-        self.values[name], self.codes[name] = values, np.broadcast_to(codes, values.shape).copy()
+        self.values[name] = values
+        self.codes[name] = np.broadcast_to(qc.shared(codes), values.shape).copy()
 
     def aloft(self, values: Array, heights: Array) -> Array:
         """Interpolate a profile of the air linearly to `heights`; NaN outside its levels."""

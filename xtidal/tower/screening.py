@@ -12,9 +12,8 @@ from xtidal.model.options import takes
 from xtidal.model.provenance import as_product
 from xtidal.model.variables.tower import CLEANED, SERIES, SONIC
 from xtidal.numerics.blocks import chunked_if_large, is_lazy
-from xtidal.numerics.pieces import picked
 from xtidal.numerics.times import duration, typical_step
-from xtidal.tower.intervals import interval_edges, map_intervals
+from xtidal.tower.intervals import interval_edges, interval_series
 from xtidal.tower.model.codes import AMPLE_SLOTS
 from xtidal.tower.model.conform import conformed, setup_of
 from xtidal.tower.model.naming import QUANTITIES
@@ -87,13 +86,13 @@ def screened(ds: xr.Dataset, options: TowerQaOptions, notes: Notes) -> xr.Datase
         )
     faults = [Fault.from_line(line) for line in ds.attrs.get("tower_faults", "").splitlines()]
     inputs = {name: ds.variables[name] for name in ("time", *tower.sensors)}
-    results = map_intervals(Screen(tower, faults, options), inputs, sizes)
+    results = interval_series(Screen(tower, faults, options), inputs, sizes, _outputs(tower))
     bounds = np.stack([time[edges[:-1]], time[edges[1:] - 1] + duration(1 / setup.rate)], axis=1)
     read = file_rows[edges[:-1]] if by_file else sizes
     # A file that was cut, or cut up, no longer says how many rows an interval had.
     read = np.where((read >= sizes) & (read <= 1.1 * sizes), read, sizes)
     result = xr.Dataset(
-        _variables(results, tower)
+        results
         | {
             "rows_read": ("time", read.astype(np.int32)),
             "rows_kept": ("time", sizes.astype(np.int32)),
@@ -141,7 +140,7 @@ def _with_options(setup: Setup, options: TowerQaOptions) -> Setup:
     return replace(setup, channels=channels, samples=samples)
 
 
-def _variables(results: Any, tower: Tower) -> dict[str, Any]:
+def _outputs(tower: Tower) -> dict[str, tuple[dict[str, int], Any]]:
     sonic = {SONIC: len(tower.sonic_heights)}
     elapsed = {"elapsed": tower.setup.samples}
     shapes: dict[str, tuple[dict[str, int], Any]] = {}
@@ -152,8 +151,4 @@ def _variables(results: Any, tower: Tower) -> dict[str, Any]:
         shapes |= dict.fromkeys((*SERIES, *CLEANED), (elapsed | sonic, float))
         shapes |= dict.fromkeys(SONIC_SHARES, (sonic, float)) | {"sonic_qc": (sonic, np.int8)}
     shapes["qc_codes"] = ({"qc_series": len(tower.graded), "qc_slot": AMPLE_SLOTS}, np.int16)
-    rows = [1] * results.numblocks[0]
-    return {
-        name: (("time", *sizes), picked(results, name, rows, sizes.values(), dtype))
-        for name, (sizes, dtype) in shapes.items()
-    }
+    return shapes

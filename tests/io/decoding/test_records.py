@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 
 from tests.support import START
+from xtidal.io.decoding.binary import records as reading
 from xtidal.io.decoding.binary.records import Column, Field, Records
+from xtidal.numerics.recipes import sharing
 from xtidal.numerics.times import _in_longest_run
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_any_spacing_of_records_is_read_back(tmp_path, seed):
+def test_any_spacing_of_records_is_read_back(tmp_path, seed, monkeypatch):
+    monkeypatch.setattr(reading, "_COMPILED_RECORDS", [0, 1000][seed // 10])
     random, path = np.random.default_rng(seed), tmp_path / "file"
     steps = random.choice([4, 7, 30], 200, p=[[0.9, 0.1, 0], [0.4, 0.3, 0.3]][seed % 2])
     offsets, layouts = np.cumsum(steps), (random.random(200) < 0.05 * (seed % 3)).astype(int)
@@ -21,8 +24,22 @@ def test_any_spacing_of_records_is_read_back(tmp_path, seed):
     column = Column(records, Field("u1", (2,)), np.array([0, 1]))
     for key in (slice(None), slice(*np.sort(random.integers(200, size=2))), [150, 3], 199):
         np.testing.assert_array_equal(column[(key,)], expected[key])
+    with sharing(3):
+        for key in (slice(None), slice(20, 90), slice(3, None, 7)):
+            np.testing.assert_array_equal(column[(key,)], expected[key])
     anywhere = random.integers(offsets[-1] + 9, size=99)
     np.testing.assert_array_equal(records.before(anywhere), np.searchsorted(offsets, anywhere))
+
+
+@pytest.mark.parametrize("steps", [2, 40_000])
+@pytest.mark.parametrize(("dtype", "scale"), [("<i2", 0.001), ("u1", 0.5), ("u1", None)])
+@pytest.mark.parametrize("beams_first", [False, True])
+def test_small_and_large_blocks_are_decoded_alike(steps, dtype, scale, beams_first):
+    stored = np.random.default_rng(0).integers(0, 9, (steps, 3, 5)).astype(dtype)
+    expected = np.where(stored == 7, np.nan, stored * np.float32(scale)) if scale else stored
+    field = Field(dtype, (3, 5), scale, 7, beams_first=beams_first)
+    found = field.physical(stored.reshape(steps, -1).view(np.uint8))
+    np.testing.assert_array_equal(found, expected.swapaxes(1, 2) if beams_first else expected)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.io.formats.raw_files import FAMILIES
 from tests.support import TILTED
 from xtidal.io.decoding.binary import framing as finding
 from xtidal.io.decoding.binary import scanner
@@ -14,7 +15,7 @@ from xtidal.io.decoding.binary.records import Field, Records
 from xtidal.io.formats.nortek.classic import index as nortek_index
 from xtidal.io.formats.nortek.signature import index as signature_index
 from xtidal.io.formats.rdi.pd0 import index as pd0_index
-from xtidal.synthetic.signature import write_signature
+from xtidal.synthetic.signature import framed, write_signature
 from xtidal.synthetic.vector import write_vector
 from xtidal.synthetic.workhorse import write_pd0
 
@@ -64,6 +65,30 @@ def test_the_sums_of_a_whole_block():
         int(values[a:b].sum(dtype=np.int64)) % 65536 for a, b in zip(starts, stops, strict=True)
     ]
     assert finding.range_sums(values, starts, stops).tolist() == expected
+
+
+def test_a_record_that_reaches_far_beyond_its_block(tmp_path, monkeypatch):
+    parts = FAMILIES["signature"].records(tmp_path)
+    echo = np.random.default_rng(0).integers(0, 256, (1, 60_000), np.uint8)
+    (path := tmp_path / "a").write_bytes(b"".join([*parts[:9], framed(0x23, echo), *parts[9:]]))
+    monkeypatch.setattr(scanner, "_BLOCK_BYTES", 5000)
+    monkeypatch.setattr(scanner, "_USUAL_BYTES", 1000)
+    found = scanner.scan(path, signature_index.FRAMING)
+    assert sum(group.records.count for group in found.groups.values()) == len(parts) + 1
+    assert found.skipped_bytes == 0
+
+
+@pytest.mark.parametrize("block", [40, 50, 64, 10_000])
+def test_a_false_record_inside_a_true_one_that_crosses_into_the_next_block(
+    tmp_path, monkeypatch, block
+):
+    inner = framed(0x23, np.ones((1, 6), np.uint8))[0]
+    outer = framed(0x23, np.pad(inner, (36, 20))[None]).tobytes()
+    (path := tmp_path / "a").write_bytes(outer * 5)
+    monkeypatch.setattr(scanner, "_BLOCK_BYTES", block)
+    found = scanner.scan(path, signature_index.FRAMING)
+    (group,) = found.groups.values()
+    assert (group.records.span()[0].tolist(), found.skipped_bytes) == ([0, 82, 164, 246, 328], 0)
 
 
 def test_records_past_four_gigabytes(tmp_path):

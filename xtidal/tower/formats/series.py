@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.variables.tower import CHANNELS, CLEANED, SERIES
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.times import duration, increasing, seconds_since_start
+from xtidal.numerics.times import duration, increasing, seconds_since_start, time_axis
 from xtidal.tower.model.naming import QUANTITIES, Series, coordinates, parse
 from xtidal.tower.model.setup import Setup
 
@@ -24,6 +25,9 @@ _CLOCKS = re.compile(r"time.*|Sonic_dt_\w+|Sonic_\w+_timestamp", re.IGNORECASE)
 Rows = Array | slice
 # Gives a dask task for (names, rows, shape); a name is None where there is no sensor.
 TaskMaker = Callable[[list[str | None], Rows, tuple[int, ...]], tuple[Any, ...]]
+# Gives a dask array for (label, names, shape).
+ArrayMaker = Callable[[str, list[str | None], tuple[int, ...]], Any]
+Placed = Mapping[Series, str]
 
 
 def channel_names(names: Iterable[str]) -> list[str]:
@@ -44,24 +48,29 @@ def streams(
 
     `shared` holds the dask tasks on which those of `task` depend.
     """
-    rows = _sound_rows(time, source.path.name, notes)
+    rows = sound_rows(time, source.path.name, notes)
     file_rows = np.zeros(len(time[rows]), np.int32)
     file_rows[0], time = len(time), time[rows]
-    placed, others = _sorted_out(names, notes)
-    cleaned = {series: name for series, name in placed.items() if series.variable in CLEANED}
-    measured = {series: name for series, name in placed.items() if series not in cleaned}
-    arrays = _Arrays(source, task, shared or {})
-    channels = arrays.dataset(measured, others, time, rows, {"file_rows": ("time", file_rows)})
+    measured, cleaned, others = sorted_out(names, notes)
+    array = partial(_of_one_task, source, task, shared or {})
+    marks = {"file_rows": ("time", file_rows)}
+    channels = dataset(measured, others, time, partial(array, rows), marks)
     found = {"channels": channels.assign_attrs(tower_setup=setup.as_json())}
     if cleaned:
-        # TITANIC pads these with their mean, beyond the last sample and into the next file.
-        size = min(round(seconds_since_start(time)[-1] * setup.rate) + 1, setup.samples)
-        grid = time[0] + duration(np.arange(size) / setup.rate)
-        found["cleaned"] = arrays.dataset(cleaned, [], grid, slice(size), {})
+        grid = cleaned_time(time, setup)
+        found["cleaned"] = dataset(cleaned, [], grid, partial(array, slice(len(grid))), {})
     return found
 
 
-def _sound_rows(time: Array, name: str, notes: Notes) -> Rows:
+def cleaned_time(time: Array, setup: Setup) -> Array:
+    """Return the stamps of a file's cleaned series, from its own first and last."""
+    # TITANIC pads these with their mean, beyond the last sample and into the next file.
+    size = min(round(seconds_since_start(time)[-1] * setup.rate) + 1, setup.samples)
+    return np.asarray(time[0] + duration(np.arange(size) / setup.rate))
+
+
+def sound_rows(time: Array, name: str, notes: Notes) -> Rows:
+    """Return the rows of a file that make a rising time axis."""
     # Of two rows with one stamp, TITANIC keeps the later.
     later = np.flatnonzero(np.append(time[1:] != time[:-1], True)[: len(time)])
     if repeated := len(time) - len(later):
@@ -74,7 +83,8 @@ def _sound_rows(time: Array, name: str, notes: Notes) -> Rows:
     return slice(len(time)) if np.array_equal(rows, np.arange(len(time))) else rows
 
 
-def _sorted_out(names: Sequence[str], notes: Notes) -> tuple[dict[Series, str], list[str]]:
+def sorted_out(names: Sequence[str], notes: Notes) -> tuple[Placed, Placed, list[str]]:
+    """Return the names of the measured series, of the cleaned ones, and of all others."""
     placed: dict[Series, str] = {}
     others = []
     for name in names:
@@ -88,44 +98,40 @@ def _sorted_out(names: Sequence[str], notes: Notes) -> tuple[dict[Series, str], 
         notes.routine(
             "series_unknown", f"Kept under their own names, and not analysed: {', '.join(others)}."
         )
-    return placed, others
+    cleaned = {series: name for series, name in placed.items() if series.variable in CLEANED}
+    return {one: name for one, name in placed.items() if one not in cleaned}, cleaned, others
 
 
-class _Arrays:
-    """Makes one task for each variable, so that only what is asked for is read."""
+def dataset(
+    placed: Placed, others: Sequence[str], time: Array, array: ArrayMaker, extra: Mapping[str, Any]
+) -> xr.Dataset:
+    """Return a stream with an array for each variable, so that only what is asked for is read."""
+    coords = coordinates(placed)
+    variables: dict[str, Any] = {}
+    for variable in dict.fromkeys(series.variable for series in placed):
+        dims = QUANTITIES[variable].dims
+        labels = [(height,) for height in coords[dims[0]]] if dims else [()]
+        names = [placed.get(Series(variable, label)) for label in labels]
+        shape = (len(time), len(names))[: 1 + len(dims)]
+        variables[variable] = (("time", *dims), array(variable, names, shape))
+    for name in others:
+        values = array(name, [name], (len(time),))
+        variables[plain_identifier(name)] = ("time", values, {"long_name": name})
+    return xr.Dataset(
+        variables, {"time": time_axis(time), **coords, **extra}, {"platform": "tower"}
+    )
 
-    def __init__(self, source: Source, task: TaskMaker, shared: Mapping[Any, Any]) -> None:
-        self.task, self.shared, self.chunk = task, shared, source.options.chunks
-        self.token = file_token(source)
 
-    def dataset(
-        self,
-        placed: Mapping[Series, str],
-        others: Sequence[str],
-        time: Array,
-        rows: Rows,
-        extra: Mapping[str, Any],
-    ) -> xr.Dataset:
-        coords = coordinates(placed)
-        variables: dict[str, Any] = {}
-        for variable in dict.fromkeys(series.variable for series in placed):
-            dims = QUANTITIES[variable].dims
-            labels = [(height,) for height in coords[dims[0]]] if dims else [()]
-            names = [placed.get(Series(variable, label)) for label in labels]
-            shape = (len(time), len(names))[: 1 + len(dims)]
-            variables[variable] = (("time", *dims), self._array(variable, names, rows, shape))
-        for name in others:
-            values = self._array(name, [name], rows, (len(time),))
-            variables[plain_identifier(name)] = ("time", values, {"long_name": name})
-        return xr.Dataset(variables, {"time": time, **coords, **extra}, {"platform": "tower"})
+def _of_one_task(
+    source: Source, task: TaskMaker, shared: Mapping[Any, Any], rows: Rows, label: str,
+    names: list[str | None], shape: tuple[int, ...],
+) -> Any:  # fmt: skip
+    import dask.array as da
 
-    def _array(self, label: str, names: list[str | None], rows: Rows, shape: Any) -> Any:
-        import dask.array as da
-
-        name = f"{label}-{self.token}"
-        graph = {**self.shared, (name, *[0] * len(shape)): self.task(names, rows, shape)}
-        array = da.Array(graph, name, [(size,) for size in shape], meta=np.empty((0,) * len(shape)))
-        return array.rechunk({0: self.chunk}) if self.chunk else array
+    name = f"{label}-{file_token(source)}"
+    graph = {**shared, (name, *[0] * len(shape)): task(names, rows, shape)}
+    array = da.Array(graph, name, [(size,) for size in shape], meta=np.empty((0,) * len(shape)))
+    return array.rechunk({0: source.options.chunks}) if source.options.chunks else array
 
 
 def file_token(source: Source) -> str:

@@ -39,6 +39,12 @@ def raised(where: Array, code: int) -> Array:
     return codes
 
 
+def shared(codes: Array) -> Array:
+    """Return the sets with equal ones as one object. Each union makes a new one, of 200 bytes."""
+    kinds: dict[Codes, Codes] = {}
+    return np.asarray(np.frompyfunc(lambda one: kinds.setdefault(one, one), 1, 1)(codes))
+
+
 def united(codes: Array, axis: int = -1) -> Array:
     """Return the union of sets along an axis."""
     return np.bitwise_or.reduce(codes, axis=axis, initial=NONE)

@@ -15,6 +15,7 @@ from xtidal.messages.notes import Notes
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import spread
 from xtidal.numerics.memory import keep_freed_memory, release_freed_memory
+from xtidal.numerics.packing import Packed, unpacked
 
 _BLOCK_BYTES = 1 << 24
 # Blocks in one task: enough to hide a cluster's cost for each.
@@ -105,34 +106,8 @@ def holds_records(path: Path, framing: Framing, in_a_row: bool = False) -> bool:
 
 
 @dataclass(frozen=True)
-class _Packed:
-    """A block's column as its compressed steps, which take little room beside the whole."""
-
-    dtype: np.dtype[Any]
-    steps: bytes
-
-    @classmethod
-    def of(cls, values: Array) -> Any:
-        from isal import isal_zlib
-
-        steps = values.view(f"u{values.itemsize}").copy()
-        steps[1:] -= values.view(steps.dtype)[:-1]
-        return cls(values.dtype, isal_zlib.compress(steps, 0))
-
-    @staticmethod
-    def joined(parts: list[Any], count: int) -> Array:
-        from isal import isal_zlib
-
-        whole, start = np.empty(count, f"u{parts[0].dtype.itemsize}"), 0
-        for part in parts:
-            steps = np.frombuffer(isal_zlib.decompress(part.steps), whole.dtype)
-            np.cumsum(steps, out=whole[start : (start := start + len(steps))], dtype=whole.dtype)
-        return whole.view(parts[0].dtype)
-
-
-@dataclass(frozen=True)
 class _Part:
-    """What was found from the block at `begin` on.
+    """What was found from the block at `begin` on, with its columns `Packed`.
 
     The records that were kept lie between the two offsets `kept`, and all that pass their checksum
     between those of `sound`.
@@ -193,7 +168,7 @@ class _Scanner:
             chosen = np.flatnonzero(kinds == kind)
             own = {name: column.take(chosen) for name, column in columns.items()}
             records = Records.at(self.path, offsets.take(chosen), own.pop("layout", None))
-            packed = {name: _Packed.of(values) for name, values in own.items()}
+            packed: Any = {name: Packed.of(values) for name, values in own.items()}
             groups[labels["group"][kind] if "group" in labels else kind] = Group(records, packed)
         gaps = np.flatnonzero(offsets[1:] > ends[:-1])
         return Scan(groups, np.stack([ends[gaps], offsets[gaps + 1]], axis=1), labels)
@@ -253,13 +228,9 @@ def _joined(parts: list[_Part], size: int) -> Scan:
     )
 
 
-def _one_group(parts: list[Group]) -> Group:
-    records = Records.joined([part.records for part in parts])
-    columns = {
-        name: _Packed.joined([part.columns[name] for part in parts], records.count)
-        for name in parts[0].columns
-    }
-    return Group(records, columns)
+def _one_group(parts: list[Any]) -> Group:
+    columns = {name: unpacked([part.columns[name] for part in parts]) for name in parts[0].columns}
+    return Group(Records.joined([part.records for part in parts]), columns)
 
 
 def _without_overlaps(offsets: Array, ends: Array, size: int) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xtidal.io.decoding.binary.framing import Framing
@@ -37,11 +36,6 @@ def in_time_order(group: Group, notes: Notes, kind: str = "") -> Group:
     records = group.records
     is_bulk = 2 * (records.lengths @ records.stride) > records.size
     return group.take(sound_stamps(group.columns["time"], notes, source, _NO_CLOCK * bool(is_bulk)))
-
-
-def time_axis(time: Array) -> pd.Index:
-    """Return stamps as an index that shares their memory, which xarray's own would not."""
-    return pd.DatetimeIndex(time, copy=False)
 
 
 def named(streams: Iterable[tuple[str, xr.Dataset]], found: Scan) -> dict[str, xr.Dataset]:

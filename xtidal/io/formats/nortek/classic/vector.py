@@ -15,7 +15,7 @@ from xtidal.io.decoding.binary.records import (
     lazy_column,
     token,
 )
-from xtidal.io.formats.common.raw import IN_WATER_DBAR, time_axis, usual_state
+from xtidal.io.formats.common.raw import IN_WATER_DBAR, usual_state
 from xtidal.io.formats.nortek.classic import layout
 from xtidal.io.formats.nortek.classic.clock import sample_times
 from xtidal.io.formats.nortek.classic.index import SetUp
@@ -26,7 +26,7 @@ from xtidal.model.losses import sound_stamps
 from xtidal.model.variables.entry import EARTH, GAUGE
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import in_threads
-from xtidal.numerics.times import SECOND, duration, typical_step
+from xtidal.numerics.times import SECOND, duration, time_axis, typical_step
 
 _POINT = ("time", "beam")
 # Readings of the slow sensors are joined by a line across at most this many seconds.

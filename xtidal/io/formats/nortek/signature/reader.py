@@ -20,7 +20,6 @@ from xtidal.io.formats.common.raw import (
     mark_overturned,
     named,
     recognised,
-    time_axis,
     usual_state,
 )
 from xtidal.io.formats.nortek.signature import index, layout
@@ -30,7 +29,7 @@ from xtidal.messages.notes import Notes
 from xtidal.model.constants import STANDARD_ATMOSPHERE_DBAR
 from xtidal.model.variables.entry import ABSOLUTE, GAUGE, PROFILE, WITH_ERROR
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.times import typical_step
+from xtidal.numerics.times import time_axis, typical_step
 
 _DECIBELS = {"units": "dB"}
 _FIFTH = 5

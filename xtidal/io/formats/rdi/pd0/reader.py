@@ -17,7 +17,6 @@ from xtidal.io.formats.common.raw import (
     mark_overturned,
     named,
     recognised,
-    time_axis,
 )
 from xtidal.io.formats.rdi.pd0 import layout, vmdas
 from xtidal.io.formats.rdi.pd0.cells import by_set_up, common_cells, regridded
@@ -27,7 +26,7 @@ from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.variables.entry import GAUGE, PROFILE, WITH_ERROR
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.times import duration
+from xtidal.numerics.times import duration, time_axis
 
 _SIGNALS = ("echo_intensity", "correlation", "percent_good")
 # How far a head's calibration can move an element of the nominal matrix.
