@@ -8,7 +8,16 @@ from pathlib import Path
 
 import xtidal
 
-SUBJECTS = ("currents", "release", "turbulence", "tower", "long_term", "design", "extremes")
+SUBJECTS = (
+    "currents",
+    "release",
+    "cores",
+    "turbulence",
+    "tower",
+    "long_term",
+    "design",
+    "extremes",
+)
 
 
 def main():

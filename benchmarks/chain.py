@@ -1,8 +1,11 @@
 """The work that the benchmarks of raw files time, for xtidal, MHKiT and a plain read."""
 
+import functools
+
 from benchmarks.measure import measure
 
 FACTS = "latitude=44.92, longitude=-66.99, instrument_height=0.7"
+CHAIN = ".tidal.qa().tidal.stats()"
 _PEER_SETUP = "from mhkit import dolfyn; from mhkit.dolfyn.adp import api"
 _PEER_CHAIN = """
 ds = dolfyn.read({path!r})
@@ -24,9 +27,19 @@ def head_of(path, size):
     return copy
 
 
-def ours(path, work=".tidal.qa().tidal.stats()", **options):
-    """Time a new process from after ``import xtidal``, so with all that it imports later."""
-    return measure(f"xtidal.open({str(path)!r}, {FACTS}){work}", "import xtidal", **options)
+def code(path, work=CHAIN):
+    return f"xtidal.open({str(path)!r}, {FACTS}){work}"
+
+
+def ours(path, work=CHAIN, warm=True, **options):
+    """Time a new process; if `warm`, after the same work on a cut, which does its imports."""
+    warming = code(_cut(path), work) * warm
+    return measure(code(path, work), f"import xtidal\n{warming}", **options)
+
+
+@functools.cache
+def _cut(path):
+    return head_of(path, 40)
 
 
 def peer_chain(path, floor):

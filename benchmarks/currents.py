@@ -1,9 +1,10 @@
 """Raw files through to statistics, a year of ensembles, and the cost of importing."""
 
+from functools import partial
 from pathlib import Path
 
 from benchmarks import chain
-from benchmarks.measure import measure
+from benchmarks.measure import best, measure
 from xtidal.synthetic.signature import Signature, write_signature
 from xtidal.synthetic.vector import Vector, write_vector
 from xtidal.synthetic.workhorse import Workhorse, write_pd0
@@ -39,12 +40,15 @@ def run(folder: Path, scale: float = 1.0):
 def _workhorse(folder, scale):
     large = write_pd0(folder / "pd0.000", int(4_360_000 * scale), head=Workhorse(interval=0.5))
     tenth, cut = chain.head_of(large, chain.megabytes(large) / 10), chain.head_of(large, 20 * scale)
-    chain.ours(cut)  # Compiles the loops, which happens once for each installation.
     yield "Plain read of the PD0 file", chain.speed(large, chain.plain_read(large)), ""
-    whole, part = chain.ours(large, repeats=2), chain.ours(tenth, repeats=3)
-    peer, target = chain.peer_chain(cut, 64), "100 times; aim 250"
+    whole, part, peer = best(
+        partial(chain.ours, large), partial(chain.ours, tenth), partial(chain.peer_chain, cut, 64)
+    )
+    target = "400 times; aim 1,000"
     yield from chain.against_peer("PD0 chain", large, whole, cut, peer, target)
     yield chain.against_peer("PD0 chain", tenth, part, cut, peer, target)[1]
+    cold = chain.ours(tenth, warm=False, repeats=3)
+    yield "Imports and loading the loops", f"{cold.seconds - part.seconds:.1f} s more", ""
     yield "MHKiT, read alone of that cut", chain.speed(cut, chain.peer_read(cut)), ""
     yield "Peak memory, large file", f"{whole.peak_mb:.0f} MB", "1 GB; aim 500 MB"
     yield (
@@ -53,33 +57,19 @@ def _workhorse(folder, scale):
         f"{whole.peak_mb / part.peak_mb:.2f} times the memory",
         "11 and 2",
     )
-    single = chain.ours(large, cores=1, repeats=2)
-    yield "Two cores against one", f"{single.seconds / whole.seconds:.2f} times", "1.6"
-    for path in (tenth, chain.head_of(large, chain.megabytes(large) / 3)):
-        out = folder / "results"
-        words = ["run", str(path), "--out", str(out), "--no-report", "--no-extras"]
-        saved = measure(f"assert not main({words!r})", "from xtidal.cli import main")
-        share = chain.megabytes(out / "qa.nc") / chain.megabytes(path)
-        yield (
-            f"`xtidal run` with `qa.nc`, {chain.megabytes(path):,.0f} MB",
-            f"{chain.speed(path, saved)}, {saved.peak_mb:.0f} MB; `qa.nc` {share:.0%} as large",
-            "flat memory; 100 %",
-        )
-        (out / "qa.nc").unlink()
     large.unlink()
 
 
 def _nortek(folder, scale):
-    target = "30 times; aim 75"
     path = write_signature(
         folder / "sig.ad2cp", int(2_000_000 * scale), None, Signature(interval=0.5)
     )
     cut = chain.head_of(path, 40 * scale)
     yield "Plain read of the Signature file", chain.speed(path, chain.plain_read(path)), ""
-    result, peer = chain.ours(path, repeats=2), chain.peer_chain(cut, 50)
-    yield from chain.against_peer("Signature chain", path, result, cut, peer, target)
+    result, peer = best(partial(chain.ours, path), partial(chain.peer_chain, cut, 50))
+    yield from chain.against_peer("Signature chain", path, result, cut, peer, "75 times")
     path = write_vector(folder / "vec.VEC", int(5 * 86400 * scale), head=Vector(motion_sensor=True))
     cut = chain.head_of(path, 20 * scale)
     yield "Plain read of the Vector file", chain.speed(path, chain.plain_read(path)), ""
-    result, peer = chain.ours(path, ".load()", repeats=2), chain.peer_read(cut)
-    yield from chain.against_peer("Vector, open and load", path, result, cut, peer, target)
+    result, peer = best(partial(chain.ours, path, ".load()"), partial(chain.peer_read, cut))
+    yield from chain.against_peer("Vector, open and load", path, result, cut, peer, "75 times")

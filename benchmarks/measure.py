@@ -14,8 +14,8 @@ _FIRST_RELEASE = "07e4be8"
 _PROGRAM = """
 import json, os, time, warnings
 warnings.simplefilter("ignore")
-if {cores}:
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
+if {core} is not None:
+    os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[{core}]])
 exec({setup!r})
 _started = time.perf_counter()
 exec({code!r})
@@ -26,7 +26,7 @@ print("\\n" + json.dumps([_seconds, int(_peak.split()[1]) * 1024 / 1e6]))
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Measurement:
     seconds: float
     peak_mb: float
@@ -42,18 +42,19 @@ def _first_release():
     return folder
 
 
-def measure(code, setup="", *, peer=False, released=False, cores=0, repeats=1):
+def measure(code, setup="", *, peer=False, released=False, core=None, repeats=1):
     """Run `setup`, then time `code`; of several repeats the fastest counts. Linux only.
 
     With `peer`, the interpreter is the one that has MHKiT, named by ``PEER_PYTHON``. With
-    `released`, xtidal is that of the first release.
+    `released`, xtidal is that of the first release. With `core`, the process gets that one alone.
     """
     python = os.environ["PEER_PYTHON"] if peer else sys.executable
-    program = _PROGRAM.format(setup=setup, code=code, cores=cores)
+    program = _PROGRAM.format(setup=setup, code=code, core=core)
     results = []
     for _ in range(repeats):
         done = subprocess.run(
-            [python, "-c", program],
+            [python, "-c", "import sys; exec(sys.stdin.read())"],
+            input=program,
             capture_output=True,
             text=True,
             cwd=_first_release().name if released else None,
@@ -61,4 +62,10 @@ def measure(code, setup="", *, peer=False, released=False, cores=0, repeats=1):
         if done.returncode:
             raise RuntimeError(f"{code!r} failed:\n{done.stderr}")
         results.append(Measurement(*json.loads(done.stdout.splitlines()[-1])))
-    return min(results, key=lambda result: result.seconds)
+    return min(results)
+
+
+def best(*works, repeats=3):
+    """Return the fastest result of each function. They take turns, as a machine's pace drifts."""
+    rounds = [[work() for work in works] for _ in range(repeats)]
+    return [min(results) for results in zip(*rounds, strict=True)]

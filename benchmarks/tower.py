@@ -30,7 +30,7 @@ def _as_archived(mast, seed):
     return series
 
 
-def _write(folder, count):
+def write(folder, count):
     """Write `count` files. All but their time is copied from a few, since compressing is slow."""
     from xtidal.io.decoding.containers import matlab_index
 
@@ -55,31 +55,18 @@ def _write(folder, count):
     return paths
 
 
-def run(folder: Path, scale: float = 1.0) -> list[tuple[str, str, str]]:
-    paths = _write(folder / "tower", max(round(FILES_A_DAY * scale), 4))
-    quarter = paths[: len(paths) // 4]
-    # Imports, and compiled code, are loaded before the clock starts.
-    setup = f"import scipy.io, xtidal; xtidal.open({paths[0]!r}).tidal.stats()"
+def chain(files, **options):
+    """Time open, qa and stats, once the imports and the compiled loops are loaded."""
+    setup = f"import xtidal; xtidal.open({files[:2]!r}).tidal.stats()"
+    return measure(f"xtidal.open({files!r}).tidal.stats()", setup, **options)
 
-    def chain(files, cores=0, **options):
-        return measure(f"xtidal.open({files!r}).tidal.stats(**{options})", setup, cores=cores)
 
-    loading = measure(f"for path in {paths!r}: scipy.io.loadmat(path)", "import scipy.io")
-    whole, single, short = chain(paths), chain(paths, cores=1), chain(quarter)
-    what = f"Tower, {len(paths)} files of 20 Hz"
-    return [
-        (f"{what}: scipy.io.loadmat alone", f"{loading.seconds:.1f} s", ""),
-        *(
-            (
-                f"{what}: open, qa and stats, {cores}",
-                f"{one.seconds:.1f} s, {one.seconds / loading.seconds:.1f} times loadmat",
-                "at most 3 times",
-            )
-            for cores, one in (("all cores", whole), ("one core", single))
-        ),
-        (
-            f"{what}: peak memory, against a quarter of them",
-            f"{whole.peak_mb:.0f} MB, against {short.peak_mb:.0f} MB",
-            "flat, but for the time stamps",
-        ),
-    ]
+def run(folder: Path, scale: float = 1.0):
+    """A `scale` of 31 is a month, and takes 21 GB."""
+    paths = write(folder / "tower", max(round(FILES_A_DAY * scale), 4))
+    some = paths[:FILES_A_DAY]
+    loading = measure(f"for path in {some!r}: scipy.io.loadmat(path)", "import scipy.io")
+    whole, what = chain(paths), f"Tower, {len(paths):,} files of 20 Hz"
+    times = whole.seconds / len(paths) / (loading.seconds / len(some))
+    yield f"{what}: open, qa and stats", f"{whole.seconds:.1f} s, {times:.1f} times loadmat", "3"
+    yield f"{what}: peak memory", f"{whole.peak_mb:.0f} MB", "under 1 GB for a month"

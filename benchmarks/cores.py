@@ -1,0 +1,55 @@
+"""What a second core gives, in threads and on a cluster, beside what this machine can give."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from benchmarks import chain, tower, turbulence
+from benchmarks.measure import best, measure
+from xtidal.synthetic.signature import Signature, write_signature
+from xtidal.synthetic.vector import Vector, write_vector
+from xtidal.synthetic.workhorse import Workhorse, write_pd0
+
+_CLUSTER = """
+from distributed import Client, LocalCluster
+client = Client(LocalCluster(
+    n_workers={workers}, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+))
+"""
+
+
+def run(folder: Path, scale: float = 1.0):
+    pings = int(2_000_000 * scale)
+    pd0 = write_pd0(folder / "pd0.000", pings, head=Workhorse(interval=0.5))
+    signature = write_signature(folder / "sig.ad2cp", pings, None, Signature(interval=0.5))
+    vector = write_vector(
+        folder / "vec.VEC", int(5 * 86400 * scale), head=Vector(motion_sensor=True)
+    )
+    for name, path in (("PD0", pd0), ("Signature", signature), ("Vector", vector)):
+        yield _gain(f"{name} chain", partial(chain.ours, path))
+    one, two = best(*(partial(_on_a_cluster, pd0, workers) for workers in (1, 2)))
+    yield "PD0 chain, two workers against one", f"{one.seconds / two.seconds:.2f} times", "1.7"
+    path = turbulence.write(folder / "days.VEC", max(int(3 * 86400 * scale), 1800))
+    work = ".tidal.despike().tidal.turbulence().compute()"
+    yield _gain("Vector turbulence", partial(chain.ours, Path(path), work))
+    files = tower.write(folder / "tower", max(round(36 * scale), 4))
+    yield _gain("Tower chain", partial(tower.chain, files))
+
+
+def _on_a_cluster(path, workers):
+    # Enough that each worker has done its imports.
+    warming = chain.code(chain.head_of(path, 150))
+    setup = f"import xtidal{_CLUSTER.format(workers=workers)}{warming}\n{warming}"
+    return measure(chain.code(path), setup)
+
+
+def _gain(what, work):
+    """Two processes that share nothing show what the second core is worth for this work."""
+
+    def side_by_side():
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda core: work(core=core), (0, 1)))
+
+    both, one, pair = best(work, partial(work, core=0), side_by_side)
+    gains = f"{one.seconds / both.seconds:.2f}; two processes {2 * one.seconds / pair.seconds:.2f}"
+    return f"{what}, two cores against one", f"{gains} ({both.seconds:.1f} s)", "1.7"
