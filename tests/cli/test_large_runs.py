@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 from tests.support import TILTED, TURBINE, open_synthetic
 from xtidal.cli import main
 from xtidal.io.decoding.binary import scanner
-from xtidal.io.decoding.binary.records import Field
+from xtidal.io.decoding.binary.fields import Field
 from xtidal.messages import progress
 from xtidal.synthetic.workhorse import write_pd0
 
@@ -86,9 +86,9 @@ def test_a_cluster_gives_the_same_and_survives_losing_a_worker(
 
             def kill_when_busy():
                 deadline = time.monotonic() + 60
-                while len(cluster.scheduler.tasks) < 50 and time.monotonic() < deadline:
+                while len(cluster.scheduler.tasks) < 20 and time.monotonic() < deadline:
                     time.sleep(0.005)
-                killed.append(len(cluster.scheduler.tasks) >= 50)
+                killed.append(len(cluster.scheduler.tasks) >= 20)
                 victim.process.process._process.kill()
 
             assert client.submit(abs, -1).result() == 1

@@ -13,7 +13,7 @@ from tests.report.test_page import HOSTILE, Page
 from tests.support import TILTED, record, sine
 from xtidal.cli import main
 from xtidal.cli.settings import Settings
-from xtidal.io.decoding.binary.records import Field
+from xtidal.io.decoding.binary.fields import Field
 from xtidal.report import site
 from xtidal.synthetic.mooring import Mooring
 from xtidal.synthetic.vessel import Channel

@@ -15,7 +15,7 @@ from xtidal.batch.planning import Task
 from xtidal.io.staging import staged
 from xtidal.io.writing import engine_for
 from xtidal.messages.notes import Notes
-from xtidal.numerics.blocks import thread_count
+from xtidal.numerics.threads import thread_count
 from xtidal.report import tables
 
 DONE, UP_TO_DATE, FAILED = "done", "up to date", "failed"

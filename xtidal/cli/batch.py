@@ -14,7 +14,7 @@ from xtidal.batch.sheets import read_sheets
 from xtidal.cli.settings import Settings, add_flags, from_flags, read_toml
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
-from xtidal.numerics.blocks import thread_count
+from xtidal.numerics.threads import thread_count
 from xtidal.plot.selection import check_height
 from xtidal.stages import CURRENTS, SURVEY, TOWERS
 from xtidal.turbine.machine import Turbine

@@ -13,8 +13,8 @@ from xtidal.io.opening import open, open_streams
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes, as_attributes, stored_notes
 from xtidal.model.provenance import is_moving
-from xtidal.numerics.blocks import excerpt_of
 from xtidal.numerics.distances import offsets
+from xtidal.numerics.excerpts import excerpt_of
 from xtidal.numerics.times import seconds_since_start, typical_step
 from xtidal.platforms.mooring import correct_motion
 from xtidal.platforms.transect import transect

@@ -12,7 +12,8 @@ from xtidal.model.conform import conform
 from xtidal.model.provenance import as_product, check_is_record, product_of
 from xtidal.numerics.angles import bearing
 from xtidal.numerics.arrays import Array, mean_where, ratio
-from xtidal.numerics.blocks import chunked_if_large, excerpt_of, map_time_blocks
+from xtidal.numerics.blocks import chunked_if_large, map_time_blocks
+from xtidal.numerics.excerpts import excerpt_of
 from xtidal.numerics.rows import fill_gaps
 from xtidal.qa.screening import qa
 

@@ -7,6 +7,7 @@ from typing import Any
 _DELAY_SECONDS = 1.5
 # A task that is rerun for a lost worker is not at fault, but one that keeps failing is.
 _RETRIES = 2
+_TASKS_A_THREAD, _MOST_IN_A_TASK = 12, 16
 
 
 def progress_bar(total: int, label: str) -> Any:
@@ -40,6 +41,13 @@ def cluster() -> Any:
     return client if hasattr(client, "gather") else None
 
 
+def in_tasks(items: Sequence[Any]) -> list[Sequence[Any]]:
+    """Share out work that is quickly done, of which a cluster's every task would cost a fifth."""
+    threads = sum(client.nthreads().values()) if (client := cluster()) else len(items)
+    size = min(max(len(items) // (_TASKS_A_THREAD * max(threads, 1)), 1), _MOST_IN_A_TASK)
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
 def compute(tasks: Sequence[Any], label: str) -> list[Any]:
     """Compute dask's delayed objects on whichever scheduler is in use, showing progress."""
     if not len(tasks):
@@ -52,11 +60,11 @@ def compute(tasks: Sequence[Any], label: str) -> list[Any]:
             from distributed import as_completed
 
             futures = client.compute(list(tasks), retries=_RETRIES)
-            results = {}
-            for future, result in as_completed(futures, with_results=True):
-                results[future.key] = result
+            for future in as_completed(futures, loop=client.loop):
+                if future.status == "error":
+                    raise future.exception()
                 bar.update()
-            return [results[future.key] for future in futures]
+            return list(client.gather(futures))
         keys = {task.key for task in tasks}
         with Callback(posttask=lambda key, *_: bar.update(key in keys)):
             return list(dask.compute(*tasks, scheduler=scheduler()))

@@ -1,24 +1,19 @@
 """Running array functions over a record, block by block along time."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xtidal.messages.progress import cluster, compute, progress_bar, scheduler
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.pieces import Span, map_pieces, run_pieces, spans_of
-from xtidal.numerics.recipes import Made, Step, is_dask, recipe_of, sharing, with_recipe
+from xtidal.numerics.pieces import run_pieces, spans_of
+from xtidal.numerics.recipes import Made, Step, is_dask, recipe_of, with_recipe
 
 # Values of the widest variable in one chunk: large enough to hide dask's cost for each task.
 _CHUNK_VALUES = 3_200_000
 _LARGE_BYTES = 200_000_000
-_EXCERPT_STRETCHES = 8
-_EXCERPT_STRETCH = np.timedelta64(13, "h")
-_EXCERPT_SIZE, _EVEN_STEPS = 4000, 1000
 
 
 def chunk_length(values_per_step: int) -> int:
@@ -37,34 +32,6 @@ def chunked(ds: xr.Dataset, length: int | None = None) -> xr.Dataset:
             for name, v in series.items()
         }
     )
-
-
-def thread_count() -> int:
-    """Return how many threads to work with: by dask's setting, or else one for each core."""
-    import dask
-    from dask.system import CPU_COUNT
-
-    return int(dask.config.get("num_workers", None) or CPU_COUNT)
-
-
-def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """Map a function over items in memory."""
-    with ThreadPoolExecutor(thread_count()) as pool:
-        return list(pool.map(function, items))
-
-
-def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> list[Any]:
-    """Map a picklable function over items, on the cluster if one is in use, showing progress."""
-    import dask
-
-    if cluster():
-        return compute([dask.delayed(partial(function, item))() for item in items], label)
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        with progress_bar(len(items), label) as bar:
-            return [(bar.update(), result)[1] for result in pool.map(function, items)]
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def without_recipes(ds: xr.Dataset) -> xr.Dataset:
@@ -116,7 +83,8 @@ def map_time_blocks(
         results = function(**{name: v.values for name, v in variables.items()})
     else:
         known = {dim: size for v in variables.values() for dim, size in v.sizes.items()}
-        arrays = {name: v.data if v.chunks else v.values for name, v in variables.items()}
+        # A copy of what is in memory, as dask takes one, lest the caller change it later.
+        arrays = {name: v.data if v.chunks else v.values.copy() for name, v in variables.items()}
         together = (
             _with_neighbours(function, arrays, chunks, reach)
             if reach
@@ -246,51 +214,3 @@ def reader_of(variable: xr.Variable) -> Any:
     """Return what a variable reads from, if nothing was done to it since `from_reader`."""
     recipe = recipe_of(variable.data) if variable.chunks else None
     return None if is_dask(recipe) or isinstance(recipe, Made) else recipe
-
-
-def rows_of(series: Sequence[xr.Variable], spans: Sequence[Span]) -> Sequence[Sequence[Array]]:
-    """Load a few short stretches of some series, and as little else as their recipes allow."""
-    import dask
-
-    if time_chunks(series) is None:
-        return [[v.values[start:stop] for v in series] for start, stop in spans]
-    pieces = map_pieces([_copies] * len(spans), (v.data for v in series), spans)
-    return dask.compute(*pieces.to_delayed(optimize_graph=False), scheduler=scheduler())
-
-
-def _copies(*rows: Array) -> list[Array]:
-    return [part.copy() for part in rows]
-
-
-def excerpt_of(ds: xr.Dataset, *, evenly: bool = False) -> xr.Dataset:
-    """Load a few whole tides from across the record, whatever its length and chunks.
-
-    Choices that hold for the whole record are made from this, so that no chunk waits for all
-    the others. Shares of the record need its steps picked `evenly` instead, which reads more.
-    """
-    import dask
-
-    # A lazy total, such as the share of spikes, would read the whole record.
-    ds = ds.drop_vars([name for name, v in ds.data_vars.items() if v.chunks == ()])
-    time = ds["time"].values
-    if len(time) <= 2 * _EXCERPT_SIZE:
-        return ds.compute(scheduler=scheduler())
-    edges = np.linspace(0, len(time), _EXCERPT_STRETCHES + 1).astype(int)
-    stops = np.minimum(np.searchsorted(time, time[edges[:-1]] + _EXCERPT_STRETCH), edges[1:])
-    strides = np.maximum((stops - edges[:-1]) * _EXCERPT_STRETCHES // _EXCERPT_SIZE, 1)
-    stretches = [slice(*map(int, part)) for part in zip(edges[:-1], stops, strides, strict=True)]
-    if evenly:
-        stride = len(time) // _EVEN_STEPS | 1
-        stretches = [slice(stride // 2, len(time), stride)]
-    lazy = {name: v for name, v in ds.variables.items() if v.chunks and v.dims[0] == "time"}
-    # Plain slices, because dask hands those through to a reader. Asking that needs no graph at all.
-    cuts = {n: [v.data[s] for s in stretches] for n, v in lazy.items() if reader_of(v) is None}
-    (parts,) = dask.compute(cuts, scheduler=scheduler())
-    with sharing(len(lazy) - len(parts)):
-        for name in lazy.keys() - parts.keys():
-            reader, whole = reader_of(lazy[name]), (slice(None),) * (lazy[name].ndim - 1)
-            parts[name] = [reader[(stretch, *whole)] for stretch in stretches]
-    excerpt = ds.drop_vars(lazy).isel(time=np.r_[*stretches]).compute()
-    for name, variable in lazy.items():
-        excerpt[name] = (variable.dims, np.concatenate(parts[name]), variable.attrs)
-    return excerpt.set_coords(list(ds.coords))

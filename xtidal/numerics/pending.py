@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from xtidal.messages.progress import compute
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.memory import release_freed_memory
-from xtidal.numerics.pieces import Span, map_pieces
+from xtidal.numerics.pieces import Span, piece_tasks
 
 Result = TypeVar("Result")
 Next = TypeVar("Next")
@@ -60,9 +60,10 @@ def in_one_pass(works: Sequence[Pending[Any]]) -> list[Any]:
         widths, each = [len(work.series) for work in group], (work.calls for work in group)
         calls = [partial(_in_turn, own, widths) for own in zip(*each, strict=True)]
         series = [array for work in group for array in work.series]
-        tasks += list(map_pieces(calls, series, spans).to_delayed(optimize_graph=False))
+        tasks += piece_tasks(calls, series, spans)
     results = compute([*tasks, *(task for work in works for task in work.besides)], "Reading")
-    return results[: len(works[0].spans)] if works else []
+    in_order = [result for some in results[: len(tasks)] for result in some]
+    return in_order[: len(works[0].spans)] if works else []
 
 
 def _in_turn(calls: Sequence[Callable[..., Any]], widths: list[int], *rows: Array) -> Any:

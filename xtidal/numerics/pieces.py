@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from xtidal.messages.progress import in_tasks
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.memory import keep_freed_memory
 from xtidal.numerics.recipes import Program, recipe_of
@@ -41,6 +42,29 @@ def map_pieces(
     """
     series = list(series)
     return run_pieces(calls, list(map(recipe_of, series)), spans, len(series[0]), chunks)
+
+
+def piece_tasks(
+    calls: Sequence[Callable[..., Any]], series: Sequence[Any], spans: Sequence[Span]
+) -> list[Any]:
+    """Do as `map_pieces`, as delayed objects that each give a list of the next few results."""
+    import dask
+
+    program, arrays = Program.of(list(map(recipe_of, series)), len(series[0]))
+    if arrays:
+        listed = [partial(_listed, call) for call in calls]
+        return list(map_pieces(listed, series, spans).to_delayed(optimize_graph=False))
+    shared = dask.delayed(program, name=f"program-{uuid.uuid4().hex}", traverse=False)
+    pairs = list(zip(calls, spans, strict=True))
+    return [dask.delayed(partial(_several, some))(shared) for some in in_tasks(pairs)]
+
+
+def _listed(call: Callable[..., Any], *rows: Array) -> list[Any]:
+    return [call(*rows)]
+
+
+def _several(pairs: Sequence[tuple[Callable[..., Any], Span]], program: Program) -> list[Any]:
+    return [_piece(call, span, [], program) for call, span in pairs]
 
 
 def run_pieces(

@@ -13,7 +13,8 @@ from xtidal.frames.earth import in_earth_axes
 from xtidal.messages.notes import Notes
 from xtidal.model.variables.entry import DERIVED, WITH_ERROR
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import excerpt_of, map_time_blocks, pointwise, time_chunks
+from xtidal.numerics.blocks import map_time_blocks, pointwise, time_chunks
+from xtidal.numerics.excerpts import excerpt_of
 from xtidal.qa import checks
 from xtidal.qa.depth import AIR, GIVEN_DEPTH, Placement, cell_size, immersion
 from xtidal.qa.options import QaOptions

@@ -17,7 +17,8 @@ from xtidal.model.units import signal_units
 from xtidal.model.variables.entry import DERIVED
 from xtidal.numerics.angles import bearing, compass
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import chunked_if_large, excerpt_of
+from xtidal.numerics.blocks import chunked_if_large
+from xtidal.numerics.excerpts import excerpt_of
 from xtidal.numerics.times import seconds_since_start, typical_step
 from xtidal.qa import review
 from xtidal.qa.depth import AIR, GIVEN_DEPTH, immersion

@@ -10,7 +10,8 @@ from xtidal.messages.notes import Notes
 from xtidal.model.conform import RECORDED_VELOCITIES
 from xtidal.model.variables.entry import WITH_ERROR
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import excerpt_of, pointwise
+from xtidal.numerics.blocks import pointwise
+from xtidal.numerics.excerpts import excerpt_of
 from xtidal.qa.checks import SOUND_SPEEDS
 from xtidal.qa.options import QaOptions
 

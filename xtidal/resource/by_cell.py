@@ -7,7 +7,7 @@ import xarray as xr
 
 from xtidal.numerics.angles import bearing
 from xtidal.numerics.arrays import Array, mean_where, median_where
-from xtidal.numerics.blocks import in_threads
+from xtidal.numerics.threads import in_threads
 from xtidal.numerics.times import HOUR, duration, seconds_since_start
 from xtidal.resource import currents
 from xtidal.resource.cycles import describe_cycles, find_slacks, padded

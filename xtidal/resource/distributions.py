@@ -5,7 +5,7 @@ import xarray as xr
 
 from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array, ratio
-from xtidal.numerics.blocks import in_threads
+from xtidal.numerics.threads import in_threads
 from xtidal.resource.currents import power_density
 
 MAX_CLASSES = 100_000_000

@@ -14,9 +14,10 @@ from xtidal.model.provenance import as_product, product_of
 from xtidal.model.variables.entry import EBB, FLOOD, PHASES
 from xtidal.numerics.angles import wrap
 from xtidal.numerics.arrays import mean_where
-from xtidal.numerics.blocks import chunked_if_large, in_threads
+from xtidal.numerics.blocks import chunked_if_large
 from xtidal.numerics.memory import release_freed_memory
 from xtidal.numerics.pending import Pending
+from xtidal.numerics.threads import in_threads
 from xtidal.numerics.times import duration, seconds_since_start
 from xtidal.numerics.windows import Windows
 from xtidal.qa.options import QaOptions

@@ -7,8 +7,8 @@ import numpy as np
 
 from xtidal.model.variables.entry import METHODS
 from xtidal.numerics.arrays import Array, interpolate_rows, mean_where, ratio
-from xtidal.numerics.blocks import in_threads
 from xtidal.numerics.rows import fill_gaps
+from xtidal.numerics.threads import in_threads
 from xtidal.resource.averaging import NARROW_HOLE
 
 STRIPS = 100

@@ -13,7 +13,7 @@ from xtidal.model.constants import HOURS_PER_YEAR
 from xtidal.model.provenance import as_product, product_of
 from xtidal.model.variables.entry import COMPOSITE, HUB, METHODS
 from xtidal.numerics.arrays import Array, max_where, mean_where, ratio
-from xtidal.numerics.blocks import in_threads
+from xtidal.numerics.threads import in_threads
 from xtidal.resource import currents
 from xtidal.resource.distributions import distributions, fold, signed_class_of
 from xtidal.resource.ensembles import ensemble_step, record_span

@@ -9,7 +9,7 @@ from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.model.conform import velocity_of
 from xtidal.numerics.arrays import Array, ratio
-from xtidal.numerics.blocks import rows_of
+from xtidal.numerics.excerpts import rows_of
 from xtidal.numerics.windows import Windows
 from xtidal.turbulence.cutting import sampling_step, window_width
 from xtidal.turbulence.fluctuations import Analysis

@@ -14,7 +14,8 @@ from xtidal.messages.notes import Notes
 from xtidal.model.variables.entry import EARTH
 from xtidal.model.variables.turbulence import AXIS_PAIRS
 from xtidal.numerics.arrays import Array, mean_where, median_where
-from xtidal.numerics.blocks import excerpt_of, map_time_blocks
+from xtidal.numerics.blocks import map_time_blocks
+from xtidal.numerics.excerpts import excerpt_of
 from xtidal.numerics.times import duration
 from xtidal.numerics.windows import Windows
 from xtidal.qa.depth import cell_size

@@ -18,7 +18,7 @@ from xtidal.model.variables.entry import EARTH
 from xtidal.model.variables.turbulence import AXES, AXIS_PAIRS
 from xtidal.numerics.angles import wrap
 from xtidal.numerics.arrays import Array, mean_where
-from xtidal.numerics.blocks import excerpt_of
+from xtidal.numerics.excerpts import excerpt_of
 from xtidal.numerics.times import seconds_since_start
 from xtidal.numerics.windows import Windows
 from xtidal.turbulence import estimates, instruments, profilers, screening, single_beams

@@ -5,7 +5,8 @@ import pytest
 
 from tests.support import START
 from xtidal.io.decoding.binary import records as reading
-from xtidal.io.decoding.binary.records import Column, Field, Records
+from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.records import Column, Records
 from xtidal.numerics.recipes import sharing
 from xtidal.numerics.times import _in_longest_run
 

@@ -11,7 +11,8 @@ from tests.io.formats.raw_files import FAMILIES
 from tests.support import TILTED
 from xtidal.io.decoding.binary import framing as finding
 from xtidal.io.decoding.binary import scanner
-from xtidal.io.decoding.binary.records import Field, Records
+from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.records import Records
 from xtidal.io.formats.nortek.classic import index as nortek_index
 from xtidal.io.formats.nortek.signature import index as signature_index
 from xtidal.io.formats.rdi.pd0 import index as pd0_index

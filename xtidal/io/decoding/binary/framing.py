@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import rows
+from xtidal.io.decoding.binary.access import rows
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.compiled import compiled
 

@@ -1,10 +1,7 @@
 """Lazy arrays over the records of a binary file. Tasks carry a path and offsets, never data."""
 
 import hashlib
-import math
-import mmap
 import pickle
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.messages.errors import XtidalError
+from xtidal.io.decoding.binary.access import mapped, read_bytes, rows
+from xtidal.io.decoding.binary.fields import Field
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import chunk_length, from_reader, in_threads
-from xtidal.numerics.compiled import Lanes, compiled, lanes
+from xtidal.numerics.blocks import chunk_length, from_reader
+from xtidal.numerics.compiled import compiled
 from xtidal.numerics.recipes import shared_by_readers
+from xtidal.numerics.threads import in_threads
 
 _MAX_MAPPED_BYTES = 1 << 25
 # An index of more runs is sent to a worker once, not with every task.
@@ -25,61 +24,6 @@ _WIDEST_SHARED = 1 << 13
 _CHUNK_BYTES, _LEAST_CHUNK = 20_000_000, 4096
 _COMPILED_RECORDS = 1 << 16
 _PIECE = 1 << 18
-_CACHED_BYTES, _COMPILED_VALUES = 1 << 19, 1 << 18
-
-
-def mapped(path: Path, start: int, stop: int) -> Array:
-    """Return bytes of a file as an array that reads on demand, and is unmapped once dropped."""
-    aligned = start - start % mmap.ALLOCATIONGRANULARITY
-    try:
-        with path.open("rb") as file:
-            view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
-    except (OSError, ValueError) as error:
-        raise _changed(path, error) from error
-    return np.frombuffer(view, np.uint8)[start - aligned :]
-
-
-def read_bytes(path: Path, start: int, stop: int) -> Array:
-    """Return bytes of a file. Where most are used, this is faster than `mapped`."""
-    data, filled = np.empty(stop - start, np.uint8), 0
-    try:
-        with path.open("rb", buffering=0) as file:
-            file.seek(start)
-            while filled < len(data) and (count := file.readinto(data.data[filled:])):
-                filled += count
-    except OSError as error:
-        raise _changed(path, error) from error
-    if filled < len(data):
-        raise _changed(path, f"it ends before byte {stop:,}")
-    return data
-
-
-def _changed(path: Path, reason: object) -> XtidalError:
-    return XtidalError(f"{path} was moved or cut short after it was opened: {reason}")
-
-
-def rows(data: Array, starts: Array, width: int) -> Array:
-    """Return `width` bytes from each start, (record, byte); evenly spaced ones without a copy."""
-    if not len(starts):
-        return np.empty((0, width), np.uint8)
-    first, count = int(starts[0]), len(starts)
-    step = int(starts[1]) - first if count > 1 else 1
-    if step > 0 and starts[-1] == first + step * (count - 1) and (np.diff(starts) == step).all():
-        return np.ndarray((count, width), np.uint8, data.data, first, (step, 1))
-    windows: Array = np.ndarray((len(data) - width + 1,), f"V{width}", data.data, 0, (1,))
-    return windows[starts].view(np.uint8).reshape(count, width)
-
-
-def values_at(data: Array, starts: Array, dtype: Any) -> Array:
-    """Return the value, which may be a structure, that begins at each start."""
-    dtype = np.dtype(dtype)
-    return rows(data, starts, dtype.itemsize).view(dtype)[:, 0]
-
-
-def structure(**fields: tuple[int, Any]) -> np.dtype[Any]:
-    """Return the type of a record whose fields are given as name=(offset, type)."""
-    offsets, formats = zip(*fields.values(), strict=True)
-    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
 
 
 @dataclass(frozen=True)
@@ -222,93 +166,6 @@ def _gather_runs(data: Array, offset: Array, stride: Array, lengths: Array, raw:
             for byte in range(width):
                 flat[filled + byte] = data[start + byte]
             filled += width
-
-
-@dataclass(frozen=True)
-class Field:
-    """One quantity in a record: how it is stored, and how it becomes physical.
-
-    With a `scale`, the result is float32, ``stored * scale``, and NaN where `missing` was stored.
-    `pick` takes one beam or component. With `beams_first`, what is stored (beam, cell)
-    comes as (cell, beam). `decode`, a picklable function of the stored
-    (record, ...) array, overrides the scaling.
-    """
-
-    dtype: str
-    shape: tuple[int, ...] = ()
-    scale: float | None = None
-    missing: int | None = None
-    pick: int | None = None
-    decode: Callable[[Array], Array] | None = None
-    beams_first: bool = False
-
-    @property
-    def nbytes(self) -> int:
-        """The bytes that the field takes in a record."""
-        return np.dtype(self.dtype).itemsize * math.prod(self.shape)
-
-    def physical(self, raw: Array) -> Array:
-        """Decode (record, byte)."""
-        stored = _compact(raw).view(self.dtype).reshape(len(raw), *self.shape)
-        if self.pick is not None:
-            stored = stored[:, self.pick] if self.beams_first else stored[..., self.pick]
-        if self.decode is not None:
-            return _in_pieces(self.decode, stored)
-        interleave = self.beams_first and self.pick is None
-        beams = stored.shape[1] if interleave else 1
-        ordered = stored.swapaxes(1, 2) if interleave else stored
-        if self.scale is None and beams == 1:
-            return np.ascontiguousarray(ordered)
-        result = np.empty(ordered.shape, self.dtype if self.scale is None else np.float32)
-        scale = None if self.scale is None else np.float32(self.scale)
-        if result.size >= _COMPILED_VALUES and stored.dtype in (np.uint8, np.int16):
-            # Only a large block repays the import of the compiler.
-            missing = np.float32(np.nan if self.missing is None else self.missing)
-            table = np.ascontiguousarray(stored).reshape(len(raw) if beams > 1 else 1, -1)
-            _decode_rows(table, lanes(beams), scale, missing, result.reshape(table.shape))
-            return result
-        with np.errstate(invalid="ignore", over="ignore"):
-            result[...] = ordered
-            if scale is not None:
-                if self.missing is not None:
-                    result[ordered == self.missing] = np.nan
-                result *= scale
-        return result
-
-
-def _compact(raw: Array) -> Array:
-    """Return (record, byte) with nothing between the records, copied a whole one at a time."""
-    if raw.flags.c_contiguous:
-        return raw if raw.flags.writeable else raw.copy()
-    kind = f"u{raw.shape[1]}" if raw.shape[1] in (1, 2, 4, 8) else f"V{raw.shape[1]}"
-    return raw.view(kind).copy().view(np.uint8)
-
-
-def _in_pieces(decode: Callable[[Array], Array], stored: Array) -> Array:
-    """Apply a function to a few records at a time, so that its steps stay in the cache."""
-    like = decode(stored[:0])
-    result = np.empty((len(stored), *like.shape[1:]), like.dtype)
-    step = max(_CACHED_BYTES // max(stored[:1].nbytes, 1), 1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        for start in range(0, len(stored), step):
-            result[start : start + step] = decode(stored[start : start + step])
-    return result
-
-
-@compiled
-def _decode_rows(stored: Array, beams: Lanes, scale: Any, missing: Any, result: Array) -> None:
-    """Scale rows of integers, and turn each from (beam, cell) to (cell, beam)."""
-    nan, count = np.float32(np.nan), len(beams)
-    cells = stored.shape[1] // count
-    for row in range(len(stored)):
-        for cell in range(cells):
-            for beam in range(count):
-                value = stored[row, np.uint64(beam * cells + cell)]
-                if scale is None:
-                    result[row, cell * count + beam] = value
-                else:
-                    word = np.float32(value)
-                    result[row, cell * count + beam] = nan if word == missing else word * scale
 
 
 @dataclass(frozen=True)

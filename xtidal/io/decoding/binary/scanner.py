@@ -2,24 +2,24 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from xtidal.io.decoding.binary.access import mapped, read_bytes
 from xtidal.io.decoding.binary.framing import Columns, Framing, searched_records, sound_records
-from xtidal.io.decoding.binary.records import Records, mapped, read_bytes
+from xtidal.io.decoding.binary.records import Records
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.messages.errors import XtidalError
 from xtidal.messages.notes import Notes
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import spread
 from xtidal.numerics.memory import keep_freed_memory, release_freed_memory
 from xtidal.numerics.packing import Packed, unpacked
+from xtidal.numerics.threads import spread
 
 _BLOCK_BYTES = 1 << 24
-# Blocks in one task: enough to hide a cluster's cost for each.
-_TASK_BLOCKS = 2
 # Few records are longer.
 _USUAL_BYTES = 1 << 17
 _PROBES, _PROBE_BYTES = 8, 1 << 19
@@ -126,25 +126,27 @@ class _Scanner:
     size: int
     block_bytes: int
 
-    def each(self, begins: Sequence[int]) -> list[_Part]:
-        """Scan the blocks that begin here, each by itself."""
+    def alone(self, begin: int) -> list[_Part]:
+        """Scan one block."""
         keep_freed_memory()
-        return [part for begin in begins for part in self.together([begin])]
+        return self.together([begin])
 
     def together(self, begins: Sequence[int]) -> list[_Part]:
         """Scan blocks, and choose among the records that overlap in all of them at once."""
-        blocks = [self._sound(begin) for begin in begins]
-        offsets, ends = (np.concatenate([block[n] for block in blocks]) for n in (1, 2))
+        # One block's bytes are held at a time, so several are each read twice.
+        sound_in = lru_cache(maxsize=1)(self._sound)
+        blocks = [sound_in(begin)[1:] for begin in begins]
+        offsets, ends = (np.concatenate(column) for column in zip(*blocks, strict=True))
         if not len(offsets):
             return []
         sound, parts, first = (int(offsets[0]), int(ends.max())), [], 0
         overlap = (offsets[1:] < ends[:-1]).any()
         kept = _without_overlaps(offsets, ends, self.size) if overlap else None
-        for begin, (data, offsets, ends) in zip(begins, blocks, strict=True):
+        for begin, (offsets, ends) in zip(begins, blocks, strict=True):
             chosen = slice(None) if kept is None else kept[first : first + len(offsets)]
             first += len(offsets)
             if len(offsets := offsets[chosen]):
-                found = self._summary(data, begin, offsets, ends := ends[chosen])
+                found = self._summary(sound_in(begin)[0], begin, offsets, ends := ends[chosen])
                 parts.append(_Part(begin, found, (int(offsets[0]), int(ends[-1])), sound))
         return parts
 
@@ -177,16 +179,12 @@ class _Scanner:
 def scan(path: Path, framing: Framing) -> Scan:
     """Index a file. A false start costs nothing: every position is judged by its own checksum."""
     size = path.stat().st_size
-    scanner, begins = (
-        _Scanner(path.resolve(), framing, size, _BLOCK_BYTES),
-        range(0, size, _BLOCK_BYTES),
-    )
-    shares = [begins[n : n + _TASK_BLOCKS] for n in range(0, len(begins), _TASK_BLOCKS)]
-    if len(shares) > 1:
-        parts = [part for some in spread(scanner.each, shares, "Indexing") for part in some]
+    scanner = _Scanner(path.resolve(), framing, size, _BLOCK_BYTES)
+    if len(begins := range(0, size, _BLOCK_BYTES)) > 1:
+        parts = [part for some in spread(scanner.alone, begins, "Indexing") for part in some]
         release_freed_memory()
     else:
-        parts = scanner.each(begins)
+        parts = scanner.together([0]) if size else []
     return _joined(list(_without_clashes(parts, scanner)), size)
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from xtidal.io.decoding.text import cells
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import in_threads
+from xtidal.numerics.threads import in_threads
 
 Row = list[str]
 HEAD_LINES, LEAST_BYTES = 2000, 1 << 20

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import Field, Records
+from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.records import Records
 from xtidal.io.formats.nortek.classic import layout
 from xtidal.numerics.arrays import Array, ratio
 from xtidal.numerics.times import NOT_A_TIME, SECOND

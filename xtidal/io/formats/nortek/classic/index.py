@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from xtidal.io.decoding.binary.access import values_at
+from xtidal.io.decoding.binary.fields import Field
 from xtidal.io.decoding.binary.framing import Framing, Summary, word_sums
-from xtidal.io.decoding.binary.records import Field, values_at
 from xtidal.io.decoding.binary.scanner import Scan, check_limit
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.nortek.classic import layout

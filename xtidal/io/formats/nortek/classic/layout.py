@@ -6,7 +6,8 @@ plus the sum of its words. All numbers are little-endian.
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import Field, structure
+from xtidal.io.decoding.binary.access import structure
+from xtidal.io.decoding.binary.fields import Field
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.times import from_calendar
 

@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtidal.io.decoding.binary.records import (
-    Column,
-    Field,
-    Records,
-    lazy,
-    lazy_column,
-    token,
-)
+from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.records import Column, Records, lazy, lazy_column, token
 from xtidal.io.formats.common.raw import IN_WATER_DBAR, usual_state
 from xtidal.io.formats.nortek.classic import layout
 from xtidal.io.formats.nortek.classic.clock import sample_times
@@ -25,7 +19,7 @@ from xtidal.model.constants import GRAVITY
 from xtidal.model.losses import sound_stamps
 from xtidal.model.variables.entry import EARTH, GAUGE
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import in_threads
+from xtidal.numerics.threads import in_threads
 from xtidal.numerics.times import SECOND, duration, time_axis, typical_step
 
 _POINT = ("time", "beam")

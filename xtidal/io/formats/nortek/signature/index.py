@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xtidal.io.decoding.binary.access import rows, values_at
 from xtidal.io.decoding.binary.framing import Columns, Framing, Summary, changes, word_sums
-from xtidal.io.decoding.binary.records import rows, values_at
 from xtidal.io.decoding.binary.scanner import Scan, check_limit, scan
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.nortek.classic import layout as nortek_layout

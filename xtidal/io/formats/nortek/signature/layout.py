@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import Field, structure
+from xtidal.io.decoding.binary.access import structure
+from xtidal.io.decoding.binary.fields import Field
 from xtidal.model.constants import GRAVITY
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.times import duration

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtidal.io.decoding.binary.records import Field, Records, lazy_column
+from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.records import Records, lazy_column
 from xtidal.io.decoding.binary.scanner import Group, check_limit
 from xtidal.io.decoding.limits import MAX_BINS, MAX_STREAMS
 from xtidal.io.detect import Format, Source

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import Records, mapped
+from xtidal.io.decoding.binary.access import mapped
+from xtidal.io.decoding.binary.records import Records
 from xtidal.io.decoding.binary.scanner import check_limit
 from xtidal.io.formats.nortek.signature import layout
 from xtidal.io.formats.nortek.signature.index import Kind

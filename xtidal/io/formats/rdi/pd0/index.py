@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xtidal.io.decoding.binary.access import rows, values_at
 from xtidal.io.decoding.binary.framing import Framing, Summary, changes, range_sums
-from xtidal.io.decoding.binary.records import rows, values_at
 from xtidal.io.decoding.binary.scanner import Scan, check_layouts, check_limit, scan
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.rdi.pd0 import layout

@@ -6,7 +6,8 @@ two-byte identifier, and a checksum. All numbers are little-endian.
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import Field, structure
+from xtidal.io.decoding.binary.access import structure
+from xtidal.io.decoding.binary.fields import Field
 
 ENSEMBLE_SYNC = b"\x7f\x7f"
 WAVES_SYNC = b"\x7f\x79"

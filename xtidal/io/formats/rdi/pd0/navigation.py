@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xtidal.io.decoding.binary.records import mapped, rows, structure, values_at
+from xtidal.io.decoding.binary.access import mapped, rows, structure, values_at
 from xtidal.io.decoding.binary.scanner import Group
 from xtidal.io.formats.rdi.pd0 import layout, vmdas
 from xtidal.io.formats.rdi.pd0.index import blocks_of

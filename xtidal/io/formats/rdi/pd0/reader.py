@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xtidal.frames.janus import beam_matrix
-from xtidal.io.decoding.binary.records import Column, Field, lazy, lazy_column
+from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.records import Column, lazy, lazy_column
 from xtidal.io.decoding.binary.scanner import Group, check_limit
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.detect import Format, Source

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from xtidal.io.decoding.binary.records import Column, Field, Records, structure
+from xtidal.io.decoding.binary.access import structure
+from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.records import Column, Records
 from xtidal.io.decoding.binary.scanner import Group
 from xtidal.io.formats.rdi.pd0.index import Layout
 from xtidal.io.options import OpenOptions

@@ -1,0 +1,64 @@
+"""The bytes of a file, and the values at places in them."""
+
+import mmap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from xtidal.messages.errors import XtidalError
+from xtidal.numerics.arrays import Array
+
+
+def mapped(path: Path, start: int, stop: int) -> Array:
+    """Return bytes of a file as an array that reads on demand, and is unmapped once dropped."""
+    aligned = start - start % mmap.ALLOCATIONGRANULARITY
+    try:
+        with path.open("rb") as file:
+            view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
+    except (OSError, ValueError) as error:
+        raise _changed(path, error) from error
+    return np.frombuffer(view, np.uint8)[start - aligned :]
+
+
+def read_bytes(path: Path, start: int, stop: int) -> Array:
+    """Return bytes of a file. Where most are used, this is faster than `mapped`."""
+    data, filled = np.empty(stop - start, np.uint8), 0
+    try:
+        with path.open("rb", buffering=0) as file:
+            file.seek(start)
+            while filled < len(data) and (count := file.readinto(data.data[filled:])):
+                filled += count
+    except OSError as error:
+        raise _changed(path, error) from error
+    if filled < len(data):
+        raise _changed(path, f"it ends before byte {stop:,}")
+    return data
+
+
+def _changed(path: Path, reason: object) -> XtidalError:
+    return XtidalError(f"{path} was moved or cut short after it was opened: {reason}")
+
+
+def rows(data: Array, starts: Array, width: int) -> Array:
+    """Return `width` bytes from each start, (record, byte); evenly spaced ones without a copy."""
+    if not len(starts):
+        return np.empty((0, width), np.uint8)
+    first, count = int(starts[0]), len(starts)
+    step = int(starts[1]) - first if count > 1 else 1
+    if step > 0 and starts[-1] == first + step * (count - 1) and (np.diff(starts) == step).all():
+        return np.ndarray((count, width), np.uint8, data.data, first, (step, 1))
+    windows: Array = np.ndarray((len(data) - width + 1,), f"V{width}", data.data, 0, (1,))
+    return windows[starts].view(np.uint8).reshape(count, width)
+
+
+def values_at(data: Array, starts: Array, dtype: Any) -> Array:
+    """Return the value, which may be a structure, that begins at each start."""
+    dtype = np.dtype(dtype)
+    return rows(data, starts, dtype.itemsize).view(dtype)[:, 0]
+
+
+def structure(**fields: tuple[int, Any]) -> np.dtype[Any]:
+    """Return the type of a record whose fields are given as name=(offset, type)."""
+    offsets, formats = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})

@@ -1,0 +1,41 @@
+"""Mapping a function over items on all cores, or on a cluster."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from xtidal.messages.progress import cluster, compute, in_tasks, progress_bar
+
+
+def thread_count() -> int:
+    """Return how many threads to work with: by dask's setting, or else one for each core."""
+    import dask
+    from dask.system import CPU_COUNT
+
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """Map a function over items in memory."""
+    with ThreadPoolExecutor(thread_count()) as pool:
+        return list(pool.map(function, items))
+
+
+def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> list[Any]:
+    """Map a picklable function over items, on the cluster if one is in use, showing progress."""
+    import dask
+
+    if cluster():
+        tasks = [dask.delayed(partial(_each, function, some))() for some in in_tasks(items)]
+        return [result for some in compute(tasks, label) for result in some]
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        with progress_bar(len(items), label) as bar:
+            return [(bar.update(), result)[1] for result in pool.map(function, items)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return list(map(function, items))
