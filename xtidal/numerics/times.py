@@ -42,17 +42,31 @@ def from_calendar(*fields: Array) -> Array:
 
     A stamp that is no date, such as 31 April, is NaT.
     """
-    year, month, day, hour, minute, second, micro = (f.astype(np.int64) for f in fields)
+    *to_the_minute, second, micro = np.broadcast_arrays(
+        *(f.astype(np.int64, copy=False) for f in fields)
+    )
+    shape, second, micro = second.shape, second.ravel(), micro.ravel()
+    # Samples come many to a minute, whose start is worked out once.
+    new = np.zeros(len(second), bool)
+    new[:1] = True
+    for field in (field.ravel() for field in to_the_minute):
+        new[1:] |= field[1:] != field[:-1]
+    first = np.flatnonzero(new)
+    starts = _minutes(*(field.ravel()[first] for field in to_the_minute))
+    time = np.repeat(starts, np.diff(first, append=len(new)))
+    time += (second * 1_000_000_000 + micro * 1000).view("m8[ns]")
+    time[(second > 60) | (micro >= 1_000_000) | ((second | micro) < 0)] = NOT_A_TIME
+    return time.reshape(shape)
+
+
+def _minutes(year: Array, month: Array, day: Array, hour: Array, minute: Array) -> Array:
     valid = (year > _FIRST_YEAR) & (year < _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
-    valid &= (hour < 24) & (minute < 60) & (second <= 60) & (micro < 1_000_000)
-    valid &= (hour | minute | second | micro) >= 0
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0)
-    first = months.min(initial=0)
-    month_starts = np.arange(first, months.max(initial=0) + 2).astype("M8[M]").astype("M8[D]")
-    date = month_starts[months - first] + (day - 1).astype("m8[D]")
-    valid &= date < month_starts[months - first + 1]
-    of_day = (((hour * 60 + minute) * 60 + second) * 1_000_000 + micro).astype("m8[us]")
-    return np.where(valid, date + of_day, np.datetime64("NaT", "us")).astype("M8[ns]")
+    valid &= (hour < 24) & (minute < 60) & ((hour | minute) >= 0)
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("M8[M]")
+    date = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    valid &= date < (months + 1).astype("M8[D]")
+    start = date + (hour * 60 + minute).astype("m8[m]")
+    return np.where(valid, start, np.datetime64("NaT", "m")).astype("M8[ns]")
 
 
 def time_axis(time: Array) -> pd.Index:

@@ -41,15 +41,30 @@ def _changed(path: Path, reason: object) -> XtidalError:
 
 
 def rows(data: Array, starts: Array, width: int) -> Array:
-    """Return `width` bytes from each start, (record, byte); evenly spaced ones without a copy."""
+    """Return `width` bytes from each start, as a compact copy (record, byte)."""
     if not len(starts):
         return np.empty((0, width), np.uint8)
     first, count = int(starts[0]), len(starts)
     step = int(starts[1]) - first if count > 1 else 1
-    if step > 0 and starts[-1] == first + step * (count - 1) and (np.diff(starts) == step).all():
-        return np.ndarray((count, width), np.uint8, data.data, first, (step, 1))
-    windows: Array = np.ndarray((len(data) - width + 1,), f"V{width}", data.data, 0, (1,))
+    if (
+        step > 0
+        and starts[-1] == first + step * (count - 1)
+        and (starts[1:] - starts[:-1] == step).all()
+    ):
+        return compact(np.ndarray((count, width), np.uint8, data.data, first, (step, 1)))
+    windows: Array = np.ndarray((len(data) - width + 1,), _of_width(width), data.data, 0, (1,))
     return windows[starts].view(np.uint8).reshape(count, width)
+
+
+def compact(raw: Array) -> Array:
+    """Return (record, byte) with nothing between the records, copied a whole one at a time."""
+    if raw.flags.c_contiguous:
+        return raw if raw.flags.writeable else raw.copy()
+    return raw.view(_of_width(raw.shape[1])).copy().view(np.uint8)
+
+
+def _of_width(width: int) -> str:
+    return f"u{width}" if width in (1, 2, 4, 8) else f"V{width}"
 
 
 def values_at(data: Array, starts: Array, dtype: Any) -> Array:

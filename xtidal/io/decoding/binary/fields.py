@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xtidal.io.decoding.binary.access import compact
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.compiled import Lanes, compiled, lanes
 
@@ -38,7 +39,7 @@ class Field:
 
     def physical(self, raw: Array) -> Array:
         """Decode (record, byte)."""
-        stored = _compact(raw).view(self.dtype).reshape(len(raw), *self.shape)
+        stored = compact(raw).view(self.dtype).reshape(len(raw), *self.shape)
         if self.pick is not None:
             stored = stored[:, self.pick] if self.beams_first else stored[..., self.pick]
         if self.decode is not None:
@@ -63,14 +64,6 @@ class Field:
                     result[ordered == self.missing] = np.nan
                 result *= scale
         return result
-
-
-def _compact(raw: Array) -> Array:
-    """Return (record, byte) with nothing between the records, copied a whole one at a time."""
-    if raw.flags.c_contiguous:
-        return raw if raw.flags.writeable else raw.copy()
-    kind = f"u{raw.shape[1]}" if raw.shape[1] in (1, 2, 4, 8) else f"V{raw.shape[1]}"
-    return raw.view(kind).copy().view(np.uint8)
 
 
 def _in_pieces(decode: Callable[[Array], Array], stored: Array) -> Array:

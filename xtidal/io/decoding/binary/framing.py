@@ -121,8 +121,11 @@ def sound_records(data: Array, framing: Framing, limit: int) -> tuple[Array, Arr
         begins = end + np.cumsum(expected) - expected
         fits = (begins < limit) & (begins + np.maximum(expected, framing.header_bytes) <= len(data))
         begins, expected = begins[fits], expected[fits]
-        count = _leading(_has_sync(data, begins, framing.sync))
-        count = _leading(framing.measure(data, begins[:count]) == expected[:count])
+        # Side by side, since each visit to all the records waits for the memory.
+        headers = rows(data, begins, framing.header_bytes)
+        count = _leading(_has_sync(headers, framing.sync))
+        places = framing.header_bytes * np.arange(count)
+        count = _leading(framing.measure(headers.reshape(-1), places) == expected[:count])
         count = _leading(framing.verify(data, begins[:count], expected[:count]))
         starts, lengths = np.append(starts, begins[:count]), np.append(lengths, expected[:count])
         # Inside the last record too, as a cut one may pass its checksum by chance.
@@ -141,9 +144,8 @@ def _period(starts: Array, lengths: Array) -> int:
     return shift // 4 if repeats else 0
 
 
-def _has_sync(data: Array, starts: Array, patterns: tuple[bytes, ...]) -> Array:
-    leading = rows(data, starts, 2)
-    found = np.zeros(len(starts), bool)
+def _has_sync(leading: Array, patterns: tuple[bytes, ...]) -> Array:
+    found = np.zeros(len(leading), bool)
     for pattern in patterns:
         found |= (leading[:, 0] == pattern[0]) & (leading[:, len(pattern) - 1] == pattern[-1])
     return found

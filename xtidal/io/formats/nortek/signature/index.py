@@ -55,17 +55,18 @@ def _measure(data: Array, starts: Array) -> Array:
 
 def _verify(data: Array, starts: Array, lengths: Array) -> Array:
     content, ends = starts + data[starts + 1], starts + lengths
+    sums, odd = word_sums(data, content, ends) + _SEED, np.flatnonzero(lengths & 1)
     # A last odd byte counts as the high half of a word.
-    odd = ((lengths & 1) * data[ends - 1] << 8).astype(np.uint16)
-    return word_sums(data, content, ends) + odd + _SEED == values_at(data, content - 4, "<u2")
+    sums[odd] += data[ends[odd] - 1].astype(np.uint16) << 8
+    return sums == values_at(data, content - 4, "<u2")
 
 
 def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
-    identifiers, header_bytes = data[starts + 2], data[starts + 1]
+    _, header_bytes, identifiers, _ = rows(data, starts, 4).T.copy()
     sizes = lengths - header_bytes
     group, time = np.full(len(starts), OTHERS, np.int32), np.full(len(starts), NOT_A_TIME)
     # Of a record that is not read, the layout is its identifier and version.
-    layouts = identifiers.astype(np.int32) << 8 | data[starts + header_bytes * (sizes > 0)]
+    layouts = identifiers.astype(np.int32) << 8
     texts = (identifiers == layout.TEXT) & (sizes >= _SHORTEST_SETTINGS)
     group[texts], layouts[texts] = SETTINGS, lengths[texts]
     kinds: dict[Any, int] = {OTHERS: OTHERS, SETTINGS: SETTINGS}
@@ -89,6 +90,8 @@ def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
         time[which] = stamps
         layouts[which] = np.repeat(leader["contents"] | _facing(leader) << FACING_SHIFT, repeats)
         group[which] = np.repeat(_numbers(int(identifier), leader, kinds), repeats)
+    others = np.flatnonzero(group == OTHERS)
+    layouts[others] |= data[(starts + header_bytes * (sizes > 0))[others]]
     return {"group": group, "layout": layouts, "time": time}, {"group": list(kinds)}
 
 
@@ -107,9 +110,10 @@ def _numbers(identifier: int, leader: Columns, kinds: dict[Any, int]) -> Array:
     fields["status"] = leader["status"] & lasting
     table = np.stack([fields[name] for name in Kind._fields], axis=1)
     first = changes(table)
-    distinct, inverse = np.unique(table[first], axis=0, return_inverse=True)
+    keys = table[first].view(f"V{table.itemsize * table.shape[1]}").ravel()
+    _, distinct, inverse = np.unique(keys, return_index=True, return_inverse=True)
     check_limit(len(distinct), MAX_STREAMS, "configurations")
-    numbers = [kinds.setdefault(Kind(*values), len(kinds)) for values in distinct.tolist()]
+    numbers = [kinds.setdefault(Kind(*row), len(kinds)) for row in table[first[distinct]].tolist()]
     return np.repeat(
         np.array(numbers, np.int32)[inverse.ravel()], np.diff(first, append=len(table))
     )

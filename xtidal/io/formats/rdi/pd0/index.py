@@ -132,9 +132,8 @@ def blocks_of(data: Array, starts: Array) -> tuple[Array, Array, Array, Array]:
     return ensemble[size > 2], identifier[size > 2], offset[size > 2], size[size > 2]
 
 
-def _arranged_alike(data: Array, starts: Array) -> bool:
+def _arranged_alike(data: Array, starts: Array, lengths: Array) -> bool:
     """Say whether all ensembles have the first one's header and identifiers, as is usual."""
-    lengths = values_at(data, starts + 2, "<u2")
     if (lengths != lengths[0]).any():
         return False
     header = rows(data, starts, 6 + 2 * int(data[starts[0] + 5]))
@@ -142,15 +141,17 @@ def _arranged_alike(data: Array, starts: Array) -> bool:
     return len(changes(header, *(values_at(data, starts + at, "<u2") for at in places))) == 1
 
 
-def _block_table(data: Array, starts: Array, unread: set[int]) -> tuple[Array, Array, Array]:
+def _block_table(
+    data: Array, starts: Array, lengths: Array, unread: set[int]
+) -> tuple[Array, Array, Array]:
     """Return the known blocks' offsets and lengths, (ensemble, block), and who has navigation.
 
     The identifiers of other blocks are added to `unread`.
     """
-    if len(starts) > 1 and _arranged_alike(data, starts):
+    if len(starts) > 1 and _arranged_alike(data, starts, lengths):
         offsets, sizes, navigated = (
             np.broadcast_to(first, (len(starts), *first.shape[1:]))
-            for first in _block_table(data, starts[:1], unread)
+            for first in _block_table(data, starts[:1], lengths[:1], unread)
         )
         return offsets, sizes, navigated
     ensemble, identifier, offset, size = blocks_of(data, starts)
@@ -179,7 +180,7 @@ def _leaders(data: Array, starts: Array, offsets: Array, sizes: Array, dtype: np
 
 def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
     unread: set[int] = set()
-    offsets, sizes, navigated = _block_table(data, starts, unread)
+    offsets, sizes, navigated = _block_table(data, starts, lengths, unread)
     group, numbers = np.zeros((2, len(starts)), np.int32)
     time, in_water = np.full(len(starts), NOT_A_TIME), np.zeros(len(starts), bool)
     usable: Any = data[starts + 1] == layout.ENSEMBLE_SYNC[1]
