@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
 import xtidal
 from tests.report.test_page import HOSTILE, Page
 from tests.support import TILTED, record, sine
 from xtidal.cli import main
 from xtidal.cli.settings import Settings
-from xtidal.io.decoding.binary.fields import Field
 from xtidal.report import site
 from xtidal.synthetic.mooring import Mooring
 from xtidal.synthetic.vessel import Channel
@@ -112,19 +112,18 @@ def test_averaged_pings_give_the_rest_and_say_why(data, run, tmp_path):
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "out/turbulence.nc"), expected)
 
 
-def test_turbulence_shares_the_pass(run, tmp_path, monkeypatch):
+def test_a_run_with_turbulence_holds_no_blocks_for_later(run, tmp_path):
     head = replace(TILTED, interval=1, cells=5)
-    path = write_pd0(tmp_path / "fast.000", 60_000, head=head)
-    decoded, physical = [], Field.physical
+    path, held = write_pd0(tmp_path / "fast.000", 60_000, head=head), []
 
-    def counting(self, raw):
-        decoded.append(len(raw) * (self.shape == (5, 4) and self.scale is not None))
-        return physical(self, raw)
+    def count(key, graph, state):
+        blocks = (block for block in state["cache"].values() if isinstance(block, np.ndarray))
+        held.append(sum(block.shape[:2] == (1000, 5) for block in blocks))
 
-    monkeypatch.setattr(Field, "physical", counting)
-    run(path, "--chunks", "1000", "--no-report")
-    # Once, and the samples in which qa and the search for waves make their choices; never twice.
-    assert 60_000 < sum(decoded) < 2 * 60_000
+    with Callback(pretask=count):
+        run(path, "--chunks", "1000", "--no-report")
+    assert len(held) > 60
+    assert max(held) == 0
     saved = xr.load_dataset(tmp_path / "out/turbulence.nc")
     xr.testing.assert_allclose(saved, xtidal.open(path).tidal.turbulence().compute())
     assert "turbulence.nc," not in run(path, "--no-report", "--no-extras")

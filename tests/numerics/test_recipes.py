@@ -49,6 +49,19 @@ def test_each_piece_of_a_file_is_one_task_that_waits_for_no_other():
     assert (len(graph), sum(map(dask.core.istask, graph.values()))) == (5, 4)
 
 
+def test_a_long_piece_of_a_narrow_series_is_made_a_chunk_at_a_time():
+    seen = []
+
+    def narrowed(x):
+        seen.append(len(x))
+        return [x.sum(1)]
+
+    wide = xr.Variable(("time", "bin"), from_reader(VALUES.T, 10, "wide", True))
+    (narrow,) = map_time_blocks(narrowed, {"x": wide}, {"sum": ((), float)}).values()
+    np.testing.assert_allclose(pieces([narrow.data], [100])[1][0], VALUES.sum(0))
+    assert seen == [10] * 10
+
+
 def test_an_array_that_was_assigned_into_forgets_its_recipe():
     array = pointwise(np.abs, xr.Variable("time", from_reader(VALUES[0], 10, "a", True))).data
     array[3] = -1

@@ -17,7 +17,6 @@ from xtidal.io.writing import SUFFIXES, engine_for, packed, write, writing_into
 from xtidal.messages.errors import XtidalError, XtidalWarning
 from xtidal.messages.notes import Notes
 from xtidal.model.provenance import is_tower
-from xtidal.numerics.blocks import without_recipes
 from xtidal.numerics.pending import Pending, in_one_pass
 from xtidal.qa.screening import screen_record
 from xtidal.report.page import report
@@ -178,14 +177,12 @@ def _run_vessel(ds: xr.Dataset, screened: xr.Dataset, run: Run) -> None:
 
 
 def _run_station(ds: xr.Dataset, screened: xr.Dataset, run: Run) -> None:
-    """Screen, save, average and find the turbulence in one pass."""
+    """Screen, save and average in one pass, and find the turbulence beside it."""
     settings = run.settings
     fast = run.outputs.extras and (survey.is_fast(ds) or bool(settings.given["turbulence"]))
     run.expect(
         "qa", "stats", *["turbulence"] * fast, *["ops", "long_term"] * bool(settings.turbine)
     )
-    # Turbulence cuts the record elsewhere, so it can share blocks with the rest, but no task.
-    screened = without_recipes(screened) if fast else screened
     tasks = run.saving("qa", screened)
     if fast:
         with run.attempt("turbulence", "turbulence"):

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.pieces import run_pieces, spans_of
-from xtidal.numerics.recipes import Made, Step, is_dask, recipe_of, with_recipe
+from xtidal.numerics.recipes import Made, Program, Step, is_dask, recipe_of, with_recipe
 
 # Values of the widest variable in one chunk: large enough to hide dask's cost for each task.
 _CHUNK_VALUES = 3_200_000
@@ -32,12 +32,6 @@ def chunked(ds: xr.Dataset, length: int | None = None) -> xr.Dataset:
             for name, v in series.items()
         }
     )
-
-
-def without_recipes(ds: xr.Dataset) -> xr.Dataset:
-    """Return `ds` as plain dask arrays, whose blocks are made once for all the work on them."""
-    lazy = {name: v.variable for name, v in ds.data_vars.items() if v.chunks}
-    return ds.assign({name: v.copy(data=v.data.copy()) for name, v in lazy.items()})
 
 
 def is_lazy(ds: xr.Dataset) -> bool:
@@ -152,7 +146,7 @@ def _with_neighbours(
         partial(_own_rows, function, tuple(arrays), slice(start - first, stop - first))
         for (start, stop), (first, _) in zip(spans, wider, strict=True)
     ]
-    return run_pieces(calls, list(arrays.values()), wider, length, chunks)
+    return run_pieces(calls, *Program.of(list(arrays.values()), follow=False), wider, chunks)
 
 
 def _own_rows(

@@ -5,7 +5,7 @@ took a fifth of the time.
 """
 
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import islice, pairwise
 from operator import itemgetter
@@ -16,7 +16,7 @@ import numpy as np
 from xtidal.messages.progress import in_tasks
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.memory import keep_freed_memory
-from xtidal.numerics.recipes import Program, recipe_of
+from xtidal.numerics.recipes import Program
 
 Span = tuple[int, int]
 # For each dask array of a program: its number, how many of its blocks follow, and their first row.
@@ -40,8 +40,7 @@ def map_pieces(
     each task, so this suits work that the series are made for, and that nothing else shares.
     The result's `chunks` are by default the lengths of the spans.
     """
-    series = list(series)
-    return run_pieces(calls, list(map(recipe_of, series)), spans, len(series[0]), chunks)
+    return run_pieces(calls, *Program.of(list(series)), spans, chunks)
 
 
 def piece_tasks(
@@ -50,10 +49,10 @@ def piece_tasks(
     """Do as `map_pieces`, as delayed objects that each give a list of the next few results."""
     import dask
 
-    program, arrays = Program.of(list(map(recipe_of, series)), len(series[0]))
+    program, arrays = Program.of(series)
     if arrays:
         listed = [partial(_listed, call) for call in calls]
-        return list(map_pieces(listed, series, spans).to_delayed(optimize_graph=False))
+        return list(run_pieces(listed, program, arrays, spans).to_delayed(optimize_graph=False))
     shared = dask.delayed(program, name=f"program-{uuid.uuid4().hex}", traverse=False)
     pairs = list(zip(calls, spans, strict=True))
     return [dask.delayed(partial(_several, some))(shared) for some in in_tasks(pairs)]
@@ -68,17 +67,13 @@ def _several(pairs: Sequence[tuple[Callable[..., Any], Span]], program: Program)
 
 
 def run_pieces(
-    calls: Sequence[Callable[..., Any]],
-    recipes: Sequence[Any],
-    spans: Sequence[Span],
-    length: int,
-    chunks: Sequence[int] | None = None,
-) -> Any:
-    """Do as `map_pieces` for the recipes of series with `length` rows."""
+    calls: Sequence[Callable[..., Any]], program: Program, arrays: Mapping[int, Any],
+    spans: Sequence[Span], chunks: Sequence[int] | None = None,
+) -> Any:  # fmt: skip
+    """Do as `map_pieces`, given a program and its dask arrays."""
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 
-    program, arrays = Program.of(recipes, length)
     arrays = {
         n: array.rechunk(dict.fromkeys(range(1, array.ndim), -1)) for n, array in arrays.items()
     }
@@ -103,16 +98,24 @@ def _piece(
     call: Callable[..., Any], span: Span, parts: Parts, program: Program, *blocks: Array
 ) -> Any:
     keep_freed_memory()
-    given, following = {}, iter(blocks)
-    for number, count, origin in parts:
-        start, stop = program.span(number, *span)
-        own = list(islice(following, count))
-        firsts = origin + np.cumsum([0, *map(len, own)])
-        cuts = [
-            block[max(start - at, 0) : stop - at] for block, at in zip(own, firsts, strict=False)
-        ]
-        given[number] = cuts[0] if count == 1 else np.concatenate(cuts)
-    return call(*program.rows(*span, given))
+    following = iter(blocks)
+    own = {number: (origin, list(islice(following, count))) for number, count, origin in parts}
+
+    def rows(start: int, stop: int) -> list[Array]:
+        given = {n: _cut(*own[n], *program.span(n, start, stop)) for n in own}
+        return program.rows(start, stop, given)
+
+    # A long piece of a narrow series may be made of wide ones, so it is made a chunk at a time.
+    count = max(round((span[1] - span[0]) / program.chunk), 1) if program.steps else 1
+    made = [rows(*part) for part in pairwise(np.linspace(*span, count + 1).astype(int).tolist())]
+    return call(*(made[0] if count == 1 else map(np.concatenate, zip(*made, strict=True))))
+
+
+def _cut(origin: int, blocks: list[Array], start: int, stop: int) -> Array:
+    """Return rows of blocks that follow each other from the row `origin` on."""
+    firsts = origin + np.cumsum([0, *map(len, blocks[:-1])])
+    cuts = [b[max(start - at, 0) : max(stop - at, 0)] for b, at in zip(blocks, firsts, strict=True)]
+    return cuts[0] if len(cuts) == 1 else np.concatenate(cuts)
 
 
 def picked(results: Any, name: str, rows: Sequence[int], shape: Iterable[int], dtype: Any) -> Any:

@@ -82,8 +82,8 @@ class Program:
     margins : list of int
         For each number, how many more rows than those wanted it works on at each end.
     wanted : list of places
-    length : int
-        The rows in the whole record.
+    length, chunk : int
+        The rows in the whole record, and in the longest chunk of the wanted series.
     """
 
     readers: dict[int, Any]
@@ -91,10 +91,16 @@ class Program:
     margins: list[int]
     wanted: list[Place]
     length: int
+    chunk: int
 
     @classmethod
-    def of(cls, recipes: Sequence[Any], length: int) -> tuple["Program", dict[int, Any]]:
-        """Return the program, and by number the dask arrays that it needs."""
+    def of(cls, series: Sequence[Any], follow: bool = True) -> tuple["Program", dict[int, Any]]:
+        """Return the program for some arrays, and by number the dask arrays that it needs.
+
+        Unless it is to `follow` their recipes, it takes the blocks that dask makes of them.
+        """
+        recipes, length = map(recipe_of, series) if follow else series, len(series[0])
+        chunk = max((max(array.chunks[0]) for array in series if is_dask(array)), default=length)
         numbers: dict[Any, int] = {}
         sources, steps = dict[int, Any](), dict[int, Step]()
 
@@ -118,7 +124,7 @@ class Program:
         widest = sorted(sources, key=lambda number: -margins[number])
         readers = {n: sources[n] for n in widest if not is_dask(sources[n])}
         arrays = {n: array for n, array in sources.items() if n not in readers}
-        return cls(readers, steps, margins, wanted, length), arrays
+        return cls(readers, steps, margins, wanted, length, max(chunk, 1)), arrays
 
     def span(self, number: int, start: int, stop: int) -> tuple[int, int]:
         """Return the rows that a reader, array or step works on, for the wanted ones."""

@@ -76,7 +76,8 @@ def from_beam_variances(
             "Stresses and TKE need two opposed pairs of beams, which this head lacks.",
         )
         return {}
-    turns = _turns(ds, earth)
+    wet = map_time_blocks(_in_water, {"east": earth["east"]}, {"wet": ((), bool)})
+    turns = _turns(ds, earth) | wet
     attitude = map_windows(
         _mean_attitude, turns, {"attitude": ({"to": 3, "of": 3}, float)},
         ds["time"].values, windows, analysis.step,
@@ -127,14 +128,17 @@ def _turns(ds: xr.Dataset, earth: xr.Dataset) -> dict[str, xr.Variable]:
         axes = axes.copy(data=ones * units[0])
     options = EarthOptions(declination=earth.attrs.get("declination"))
     turned = in_earth_axes(sensors.assign(instrument_velocity=axes), options, Notes("attitude"))
+    return {name: turned[name].variable for name in EARTH}
+
+
+def _in_water(east: Array) -> list[Array]:
+    return [np.asarray(np.isfinite(east).reshape(len(east), -1).any(axis=1))]
+
+
+def _mean_attitude(wet: Array, **rows: Array) -> dict[str, Array]:
     # Attitudes on deck are no part of a window's mean.
-    wet = earth["east"].variable.notnull()
-    wet = wet.any("bin") if "bin" in wet.dims else wet
-    return {name: turned[name].variable.where(wet) for name in EARTH}
-
-
-def _mean_attitude(**rows: Array) -> dict[str, Array]:
-    return {"attitude": np.stack([mean_where(rows[name], axis=-1) for name in EARTH], axis=1)}
+    means = [mean_where(rows[name], wet[:, None] == 1, axis=-1) for name in EARTH]
+    return {"attitude": np.stack(means, axis=1)}
 
 
 def _note_tilt(ds: xr.Dataset, tilt_max: float, closed: bool, notes: Notes) -> None:

@@ -1,5 +1,6 @@
 """The samples that turbulence may use: measured, not filled in, and passed by `qa`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from xtidal.messages.notes import Notes
 from xtidal.model.conform import RECORDED_VELOCITIES, conform
 from xtidal.model.provenance import product_of
 from xtidal.model.variables.entry import EARTH
-from xtidal.numerics.blocks import chunked_if_large
+from xtidal.numerics.arrays import Array
+from xtidal.numerics.blocks import chunked_if_large, map_time_blocks
 from xtidal.qa.options import QaOptions
 from xtidal.qa.screening import screen_record
 from xtidal.turbulence.options import TurbulenceOptions
@@ -61,7 +63,17 @@ def screened(ds: xr.Dataset, options: TurbulenceOptions, notes: Notes) -> xr.Dat
 def good_beams(ds: xr.Dataset, limits: xr.Dataset) -> xr.Variable:
     """Return the beam velocities, each NaN where its own signal is under a limit of `qa`."""
     beams = ds["beam_velocity"].variable
-    for name, limit in _BEAM_FLOORS.items():
-        if name in ds and limit in limits.attrs and ds[name].dims == beams.dims:
-            beams = beams.where(ds[name].variable >= limits.attrs[limit])
-    return beams
+    floors = {
+        name: limits.attrs[limit]
+        for name, limit in _BEAM_FLOORS.items()
+        if name in ds and limit in limits.attrs and ds[name].dims == beams.dims
+    }
+    inputs = {"beams": beams} | {name: ds.variables[name] for name in floors}
+    outputs = {"beams": (tuple(map(str, beams.dims[1:])), beams.dtype)}
+    return map_time_blocks(partial(_above_floors, floors), inputs, outputs)["beams"]
+
+
+def _above_floors(floors: dict[str, float], beams: Array, **signals: Array) -> list[Array]:
+    for name, floor in floors.items():
+        beams = np.where(signals[name] >= floor, beams, np.nan)
+    return [beams]
