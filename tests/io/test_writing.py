@@ -1,10 +1,20 @@
-"""Chunks that were compressed outside HDF5 make an ordinary NetCDF file."""
+"""A file that is written piece by piece is an ordinary one."""
 
 import pytest
 import xarray as xr
 
 from tests.support import open_synthetic
 from xtidal.io.writing import packed, write
+
+
+@pytest.mark.parametrize("stage", ["qa", "despike"])
+def test_a_zarr_store_equals_xarrays_own(synthetic_file, tmp_path, stage):
+    record = open_synthetic(synthetic_file, chunks=700).isel(time=slice(90, 2000))
+    ds = packed(getattr(record.tidal, stage)())
+    ds.compute().to_zarr(tmp_path / "theirs", zarr_format=2)
+    write(ds, tmp_path / "ours", "zarr").result()
+    ours, theirs = (xr.load_dataset(tmp_path / name, engine="zarr") for name in ("ours", "theirs"))
+    xr.testing.assert_identical(ours, theirs)
 
 
 @pytest.mark.parametrize("folder", ["plain", "\u6f6e"])

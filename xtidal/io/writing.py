@@ -13,7 +13,7 @@ from xtidal.io.deflating import write_netcdf
 from xtidal.messages.errors import XtidalError, require
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import is_lazy, map_time_blocks, time_chunks
-from xtidal.numerics.pending import Pending
+from xtidal.numerics.pending import Pending, even_spans
 
 SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
 _CACHE_BYTES = 1 << 20
@@ -53,19 +53,34 @@ def engine_for(path: Path) -> Literal["netcdf4", "h5netcdf"]:
 def write(ds: xr.Dataset, path: Path, kind: str = "netcdf") -> Pending[Any]:
     """Write what is in memory, and return the work that writes the rest."""
     chunks = time_chunks(v for v in ds.variables.values() if "time" in v.dims)
-    now: Any = not is_lazy(ds)
     if kind == "zarr":
-        require("zarr", "zarr")
-        even = ds.chunk(time=chunks[0]) if chunks and len(set(chunks[:-1])) > 1 else ds
-        # Version 3 of the format has no settled type for text.
-        return _later(ds, even.to_zarr(path, zarr_format=2, compute=now))
+        return _write_zarr(ds, path, chunks and max(chunks))
     if chunks and any(v.chunks and v.dims[:1] == ("time",) for v in ds.data_vars.values()):
         return write_netcdf(ds, path, engine_for(path), max(chunks))
-    return _later(ds, ds.to_netcdf(path, engine=engine_for(path), compute=now))
-
-
-def _later(ds: xr.Dataset, task: Any) -> Pending[Any]:
+    task = ds.to_netcdf(path, engine=engine_for(path), compute=not is_lazy(ds))
     return Pending(list, besides=[task] * is_lazy(ds))
+
+
+def _write_zarr(ds: xr.Dataset, path: Path, length: Any) -> Pending[Any]:
+    require("zarr", "zarr")
+    lazy = {str(name): v for name, v in ds.variables.items() if v.chunks is not None}
+    series = {name: v for name, v in lazy.items() if v.dims[:1] == ("time",)}
+    even = ds.copy()
+    for name, variable in series.items():
+        even.variables[name].data = variable.chunk({"time": length}).data
+    # Version 3 of the format has no settled type for text. What is in memory is written now.
+    even.to_zarr(path, zarr_format=2, compute=False)
+    totals = {name: xr.Variable(v.dims, v.data) for name, v in lazy.items() if name not in series}
+    besides = [xr.Dataset(totals).to_zarr(path, mode="r+", compute=False)] if totals else []
+    spans = even_spans(ds.sizes["time"], length) if series else ()
+    dims = {name: v.dims for name, v in series.items()}
+    calls = [partial(_write_region, path, dims, slice(*span)) for span in spans]
+    return Pending(list, calls, [v.data for v in series.values()], spans, besides)
+
+
+def _write_region(path: Path, dims: dict[str, Any], rows: slice, *blocks: Array) -> None:
+    variables = dict(zip(dims, zip(dims.values(), blocks, strict=True), strict=True))
+    xr.Dataset(variables).to_zarr(path, region={"time": rows})
 
 
 @contextmanager

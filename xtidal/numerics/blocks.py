@@ -11,8 +11,8 @@ from xtidal.numerics.arrays import Array
 from xtidal.numerics.pieces import run_pieces, spans_of
 from xtidal.numerics.recipes import Made, Program, Step, is_dask, recipe_of, with_recipe
 
-# Values of the widest variable in one chunk: large enough to hide dask's cost for each task.
-_CHUNK_VALUES = 3_200_000
+# Values of the widest variable in one chunk: large enough to hide the cost of each task.
+_CHUNK_VALUES = 2_800_000
 _LARGE_BYTES = 200_000_000
 
 
