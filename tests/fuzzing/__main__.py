@@ -18,14 +18,16 @@ from pathlib import Path
 import numpy as np
 
 REAL_FILES = Path(__file__).parents[3] / "shared" / "data"
-# Atheris's instrumentation leaks 10 kB for each input, so the process is renewed.
-CAPS = ["-timeout=20", "-rss_limit_mb=2048", "-malloc_limit_mb=2048", "-runs=50000"]
+# Atheris's instrumentation leaks up to 40 kB for each input, so the process is renewed.
+CAPS = ["-timeout=20", "-rss_limit_mb=2048", "-malloc_limit_mb=2048", "-runs=25000"]
 
 
 def fuzz(name, folder, seconds):
     """Run libFuzzer in this process, which it ends."""
     import atheris
 
+    # numba cannot compile instrumented loops. As Python, their indices are checked too.
+    os.environ["NUMBA_DISABLE_JIT"] = "1"
     with atheris.instrument_imports(include=["xtidal"], exclude=["xtidal.synthetic"]):
         from tests.fuzzing.parsers import PARSERS, overwritten
         from xtidal.io.detect import known_formats

@@ -76,6 +76,14 @@ def test_a_grid_cut_to_one_latitude_is_no_profile(data, tmp_path):
     for attempt in (lambda: xtidal.open(tmp_path / "cut.nc"), cut.tidal.qa):
         with pytest.raises(xtidal.XtidalError, match="point"):
             attempt()
+    assert main(["run", str(tmp_path / "cut.nc"), "--out", str(tmp_path / "out")]) == 1
+    wet = int(
+        cut["uo"].notnull().any([d for d in cut["uo"].dims if d != "longitude"]).argmax("longitude")
+    )
+    east = open_and_run(tmp_path / "cut.nc", point=wet)["east"]
+    np.testing.assert_allclose(
+        east.values.ravel(), cut["uo"].isel(longitude=wet).values.ravel(), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,6 +106,13 @@ def test_mhkits_files_agree_with_their_raw_files(data, saved, raw):
             theirs[name], ours[name].where(theirs[name].notnull()), atol=1e-5
         )
     assert theirs.attrs["orientation"] == ours.attrs["orientation"]
+
+
+def test_mhkits_matlab_file_holds_only_pings_on_deck_and_a_run_says_so(data, tmp_path, capsys):
+    saved = data / "processed/dat_rdi_bt.mat"
+    assert xtidal.open(saved)["pressure"].max() < 0.5
+    assert main(["run", str(saved), "--out", str(tmp_path)]) == 1
+    assert "correlation 100%" in capsys.readouterr().err
 
 
 def test_mhkits_averages_of_beams_agree_with_the_raw_pings(data):
