@@ -57,7 +57,8 @@ def map_time_blocks(
     ----------
     function : callable
         Takes the inputs as keywords, NumPy arrays with time first, and returns one array for
-        each output. It must be picklable.
+        each output. It must be picklable, and give the same however the record is cut: a
+        pass calls it on other rows than the chunks.
     inputs : mapping
         Time series by keyword.
     outputs : mapping

@@ -1,8 +1,4 @@
-"""One dask task for each piece of a record, whatever its chunks.
-
-The graphs are written out: with dask's `blockwise`, expanding those of a tower's fifty variables
-took a fifth of the time.
-"""
+"""One dask task for each piece of a record, whatever its chunks."""
 
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence

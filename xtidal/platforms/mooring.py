@@ -17,7 +17,7 @@ from xtidal.model.provenance import as_product
 from xtidal.model.variables.entry import ABSOLUTE, DERIVED, EARTH
 from xtidal.numerics.angles import turn
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import chunked_if_large, map_time_blocks, time_chunks
+from xtidal.numerics.blocks import chunked_if_large, map_time_blocks
 from xtidal.numerics.times import SECOND, duration, iso, typical_step
 from xtidal.platforms import clocks, inertial, seabed
 from xtidal.platforms.inertial import Track
@@ -308,22 +308,7 @@ def _corrected(ds: xr.Dataset, body: _Body) -> dict[str, xr.Variable]:
         inputs |= {name: ds.variables[name] for name in EARTH}
     inputs["time"] = ds.variables["time"].to_base_variable()
     outputs = dict.fromkeys(_OUTPUTS, ((), np.float32))
-    if (chunks := time_chunks(inputs.values())) is None:
-        return map_time_blocks(body, inputs, outputs)
-    from dask.array.overlap import ensure_minimum_chunksize, overlap, trim_internal
-
-    steps = ds.sizes["time"]
-    margin = min(body.margin, steps)
-    wide = ensure_minimum_chunksize(min(2 * margin, steps), chunks)
-    for name, variable in inputs.items():
-        whole = variable.chunk(dict.fromkeys(variable.dims, -1) | {"time": wide})
-        inputs[name] = xr.Variable(variable.dims, overlap(whole.data, {0: margin}, "none"))
-    return {
-        name: xr.Variable(
-            "time", trim_internal(values.data, {0: margin}, "none").rechunk((chunks,))
-        )
-        for name, values in map_time_blocks(body, inputs, outputs).items()
-    }
+    return map_time_blocks(body, inputs, outputs, reach=body.margin)
 
 
 def _levels(
