@@ -24,7 +24,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("subjects", nargs="*", help=f"of {', '.join(SUBJECTS)} and deployment")
     parser.add_argument("--scale", type=float, default=1.0, help="of the inputs' sizes")
-    parser.add_argument("--folder", help="where to generate them; they take up to 10 GB")
+    parser.add_argument("--folder", help="where to generate them; they take up to 12 GB")
     arguments = parser.parse_args()
     # As an installation does.
     compileall.compile_dir(Path(xtidal.__file__).parent, quiet=1)
