@@ -39,6 +39,7 @@ from tests.io.test_layouts import (
 from tests.support import SITE, TILTED
 from xtidal import XtidalError
 from xtidal.messages.notes import stored_notes
+from xtidal.model.units import converted
 from xtidal.synthetic.workhorse import write_pd0
 
 HOUR = np.timedelta64(1, "h")
@@ -255,7 +256,6 @@ def csv(content):
 
 
 SINGLE = table({"time": TIME, "u": EAST[:, 0], "v": NORTH[:, 0]})
-MOVING = rows(**{"depth (m)": np.random.default_rng(0).uniform(1, 99, 90).round(1)})
 # Words of the message: (a text that it stops, the text after doing as it says)
 EDITS = {
     "save the table with semicolons": (
@@ -297,6 +297,30 @@ def test_a_surveys_days_are_headed(tmp_path, heading, days):
         xtidal.open(specimens.save_zip(tmp_path / "a.zip", info, numbers))
     ds = xtidal.open(specimens.save_zip(tmp_path / "a.zip", info, numbers, clock=heading))
     np.testing.assert_array_equal(ds["time"], time)
+
+
+def test_cmars_speeds_in_other_units(tmp_path):
+    columns = {"SensorDepth": "20", "WaterSpeed": "100,150", "WaterDirection": "90,90"}
+    lines = [f"Num,Year,Month,Day,Hour,Min,Sec,{name}" for name in columns]
+    lines += [f"{n},2024,01,13,12,{n},00.00,{v}" for n in range(9) for v in columns.values()]
+    (path := tmp_path / "a.txt").write_text("\n".join(lines))
+    ds = xtidal.open(path, **followed(path, {}, {"units": "cm/s"}))
+    np.testing.assert_allclose(ds["east"], [[1, 1.5]] * 9)
+
+
+def test_a_barometer_in_other_units(tmp_path):
+    with pytest.raises(XtidalError, match="State its units in the heading"):
+        xtidal.open(saved(tmp_path, table({"time": TIME, "air pressure": 101.3})))
+    ds = xtidal.open(saved(tmp_path, table({"time": TIME, "air pressure (kPa)": 101.3})))
+    np.testing.assert_allclose(converted(ds["air_pressure"], "hPa"), 1013)
+
+
+def test_rows_whose_levels_wander_are_numbered(tmp_path):
+    wandering = rows(**{"depth (m)": ROWS["depth"] + 40 * np.arange(30).repeat(3)})[1:]
+    with pytest.raises(XtidalError, match="Add a column bin"):
+        xtidal.open(saved(tmp_path, wandering))
+    ds = xtidal.open(saved(tmp_path, wandering.assign(bin=np.tile([1, 2, 3], 30)[1:])))
+    np.testing.assert_allclose(ds["east"].sel(bin=[1, 2, 3])[1:], EAST[1:])
 
 
 def test_a_square_matrix_with_one_time_less(tmp_path):

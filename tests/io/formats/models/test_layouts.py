@@ -153,6 +153,14 @@ def test_layers_get_true_heights(tmp_path, kind):
     assert "weighty:grid_axes" in ds.attrs["warning_codes"]
 
 
+def test_layers_that_are_named_as_advised(tmp_path):
+    ds = ugrid({"s": by_layer(SHARES - 1, "")}, DEPTH * SHARES)
+    with pytest.raises(xtidal.XtidalError, match="standard name.*ocean_sigma_coordinate"):
+        opened(ds, tmp_path, point=1)
+    ds["s"].attrs["standard_name"] = "ocean_sigma_coordinate"
+    assert_true_heights(opened(ds, tmp_path, point=1))
+
+
 def test_a_tidal_flat_is_missing_while_dry(tmp_path):
     flat = ugrid(*VERTICALS["sigma"]).assign(mesh2d_flowelem_bl=("mesh2d_nFaces", [-1.0, 3]))
     ds = opened(flat, tmp_path, point=0)

@@ -82,8 +82,8 @@ def water_column(find: Find, layered: bool, notes: Notes) -> xr.Dataset:
         height = values if name == "z" else values - bed
     else:
         raise XtidalError(
-            "The layers have no vertical coordinate. Give it a CF standard name, such as depth or "
-            "ocean_sigma_coordinate."
+            "The layers have no vertical coordinate. Give it its CF standard name: depth, if "
+            "it is in metres below the surface, or such as ocean_sigma_coordinate."
         )
     # A layer at a fixed level may be cut by the seabed or the surface.
     return found.assign(layer_height=np.minimum(np.maximum(height, 0), depth))
