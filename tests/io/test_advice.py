@@ -320,7 +320,8 @@ def test_rows_whose_levels_wander_are_numbered(tmp_path):
     with pytest.raises(XtidalError, match="Add a column bin"):
         xtidal.open(saved(tmp_path, wandering))
     ds = xtidal.open(saved(tmp_path, wandering.assign(bin=np.tile([1, 2, 3], 30)[1:])))
-    np.testing.assert_allclose(ds["east"].sel(bin=[1, 2, 3])[1:], EAST[1:])
+    np.testing.assert_allclose(ds["east"][1:], EAST[1:])
+    np.testing.assert_allclose(np.diff(ds["z_surface"]), -2)
 
 
 def test_a_square_matrix_with_one_time_less(tmp_path):

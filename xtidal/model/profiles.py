@@ -262,6 +262,18 @@ def _usual(values: Array) -> Array:
     return pd.DataFrame(np.atleast_2d(values)).median().to_numpy(float)
 
 
+def _levels_in_step(values: Array) -> Array:
+    """Do as `_usual`, but place a cell that is seen less often by the one that is seen most.
+
+    A cell that shows only at high water would else be put at its level then.
+    """
+    values, usual = np.atleast_2d(values), _usual(values)
+    seen = np.isfinite(values).sum(axis=0)
+    most = int(seen.argmax())
+    beside = usual[most] + _usual(values - values[:, [most]])
+    return np.where((seen < seen[most]) & np.isfinite(beside), beside, usual)
+
+
 def _wander(values: Array) -> float:
     away = np.abs(values - _usual(values))
     return float(np.percentile(away[np.isfinite(away)], 95)) if np.isfinite(away).any() else np.inf
@@ -288,7 +300,7 @@ def _placed(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     if not wander:
         return ds
     name = min(wander, key=lambda name: max(wander[name], _STEADY))
-    metres = _usual(values[name]).round(4)
+    metres = _levels_in_step(values[name]).round(4)
     if np.isnan(metres).any():
         unplaced = np.isfinite(ds["east"].isel(bin=np.isnan(metres)).values).sum()
         total = np.isfinite(ds["east"].values).sum()
