@@ -132,7 +132,7 @@ def _block_results(
             array = array.rechunk(wanted) if variable.chunks else da.from_array(array, wanted)
         arguments += [array, ("time", *(f"{dim} of {name}" for dim in variable.dims[1:]))]
     return da.blockwise(
-        partial(_call_by_name, function, tuple(inputs)), ("time",), *arguments,
+        partial(call_by_name, function, tuple(inputs)), ("time",), *arguments,
         meta=np.empty(0, object), align_arrays=False, adjust_chunks={"time": chunks}, token="block",
     )  # fmt: skip
 
@@ -153,7 +153,7 @@ def _with_neighbours(
 def _own_rows(
     function: Callable[..., Any], names: Sequence[str], own: slice, *blocks: Array
 ) -> list[Array]:
-    return [result[own] for result in _call_by_name(function, names, *blocks)]
+    return [result[own] for result in call_by_name(function, names, *blocks)]
 
 
 def time_chunks(variables: Iterable[xr.Variable]) -> tuple[int, ...] | None:
@@ -179,9 +179,8 @@ def _unpacked(
     return [with_recipe(array, Made(step, place)) for place, array in enumerate(arrays)]
 
 
-def _call_by_name(
-    function: Callable[..., Sequence[Array]], names: Sequence[str], *blocks: Any
-) -> Any:
+def call_by_name(function: Callable[..., Any], names: Sequence[str], *blocks: Any) -> Any:
+    """Call `function` with each block as the keyword argument of its name."""
     arrays = {}
     for name, block in zip(names, blocks, strict=True):
         # dask nests a block in one list for each dimension that the output lacks.

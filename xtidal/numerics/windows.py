@@ -10,7 +10,7 @@ import xarray as xr
 
 from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array, ratio
-from xtidal.numerics.blocks import time_chunks
+from xtidal.numerics.blocks import call_by_name, time_chunks
 from xtidal.numerics.compiled import compiled
 from xtidal.numerics.pending import Pending, even_spans
 from xtidal.numerics.times import SECOND, duration, iso, typical_step
@@ -158,7 +158,7 @@ class Windows:
         windows, cuts = zip(*(self.within(*span) for span in spans), strict=True)
         return Pending(
             lambda sums: self._merged(zip(windows, sums, strict=True)),
-            [partial(_added_up, add_up, tuple(variables), edges) for edges in cuts],
+            [partial(call_by_name, partial(add_up, edges), tuple(variables)) for edges in cuts],
             [v.data if v.chunks else v.values for v in variables.values()],
             spans,
         )
@@ -180,12 +180,6 @@ class Windows:
         first, last = np.searchsorted(self.edges, [start, stop - 1], side="right") - 1
         edges = np.clip(self.edges[first : last + 2], start, stop) - start
         return first + np.flatnonzero(np.diff(edges)), np.unique(edges)
-
-
-def _added_up(
-    add_up: Callable[..., Sums], names: tuple[str, ...], edges: Array, *series: Array
-) -> Sums:
-    return add_up(edges, **dict(zip(names, series, strict=True)))
 
 
 def sums_by_name(edges: Array, **series: Array) -> Sums:

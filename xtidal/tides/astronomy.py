@@ -46,9 +46,13 @@ def _table() -> Any:
     return _utide().ut_constants.const
 
 
+@functools.cache
+def _row_by_name() -> dict[str, int]:
+    return {name: row for row, name in enumerate(_table().name.tolist())}
+
+
 def _rows(names: Iterable[str]) -> list[int]:
-    index = {name: row for row, name in enumerate(_table().name.tolist())}
-    return [index[name] for name in names]
+    return [_row_by_name()[name] for name in names]
 
 
 def frequencies(names: Iterable[str]) -> Array:

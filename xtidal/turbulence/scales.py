@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from xtidal.numerics.arrays import Array, ratio
-from xtidal.numerics.compiled import compiled
+from xtidal.numerics.compiled import as_rows, compiled
 
 # D = constant (eps r)^(2/3), for the velocity along the separation r (Pope 2000).
 STRUCTURE_CONSTANT = 2.0
@@ -53,7 +53,7 @@ def integral_time(correlation: Array, rate: float) -> tuple[Array, Array]:
 
 def structure_function(values: Array, lags: Any) -> Array:
     """Return D (..., lag), the mean squared difference of valid samples `lags` steps apart."""
-    rows = np.require(values.reshape(-1, values.shape[-1]), requirements=["C", "W"])
+    rows = as_rows(values)
     means = np.empty((len(rows), len(lags)))
     _mean_squared_steps(rows, np.asarray(lags, np.int64), means)
     return means.reshape(*values.shape[:-1], len(lags))
