@@ -42,9 +42,7 @@ def from_calendar(*fields: Array) -> Array:
 
     A stamp that is no date, such as 31 April, is NaT.
     """
-    *to_the_minute, second, micro = np.broadcast_arrays(
-        *(f.astype(np.int64, copy=False) for f in fields)
-    )
+    *to_the_minute, second, micro = np.broadcast_arrays(*map(_whole, fields))
     shape, second, micro = second.shape, second.ravel(), micro.ravel()
     # Samples come many to a minute, whose start is worked out once.
     new = np.zeros(len(second), bool)
@@ -52,11 +50,15 @@ def from_calendar(*fields: Array) -> Array:
     for field in (field.ravel() for field in to_the_minute):
         new[1:] |= field[1:] != field[:-1]
     first = np.flatnonzero(new)
-    starts = _minutes(*(field.ravel()[first] for field in to_the_minute))
+    starts = _minutes(*(field.ravel()[first].astype(np.int64) for field in to_the_minute))
     time = np.repeat(starts, np.diff(first, append=len(new)))
-    time += (second * 1_000_000_000 + micro * 1000).view("m8[ns]")
+    time += (second * np.int64(1_000_000_000) + micro * np.int64(1000)).view("m8[ns]")
     time[(second > 60) | (micro >= 1_000_000) | ((second | micro) < 0)] = NOT_A_TIME
     return time.reshape(shape)
+
+
+def _whole(field: Array) -> Array:
+    return field if np.can_cast(field.dtype, np.int64) else field.astype(np.int64)
 
 
 def _minutes(year: Array, month: Array, day: Array, hour: Array, minute: Array) -> Array:

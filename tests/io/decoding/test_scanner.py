@@ -1,6 +1,8 @@
-"""What only large files reach: predicted records, compiled sums, offsets past 4 GB."""
+"""What only large files reach: followed records, compiled sums, offsets past 4 GB."""
 
 from dataclasses import replace
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,9 +11,9 @@ from hypothesis import strategies as st
 
 from tests.io.formats.raw_files import FAMILIES
 from tests.support import TILTED
-from xtidal.io.decoding.binary import framing as finding
-from xtidal.io.decoding.binary import scanner
+from xtidal.io.decoding.binary import checksums, following, scanner
 from xtidal.io.decoding.binary.fields import Field
+from xtidal.io.decoding.binary.framing import searched_records
 from xtidal.io.decoding.binary.records import Records
 from xtidal.io.formats.nortek.classic import index as nortek_index
 from xtidal.io.formats.nortek.signature import index as signature_index
@@ -36,36 +38,83 @@ def clean(request, tmp_path_factory):
     return path.read_bytes()[5000:], framing
 
 
+def summary(content, framing, followed):
+    """Return all that a scan learns of each record, with labels in place of their numbers."""
+    data = np.frombuffer(content, np.uint8)
+    with mock.patch.object(following, "COMPILED_BYTES", 0 if followed else np.inf):
+        found = following.sound_records(data, framing, len(data) - 100)
+    columns, labels = framing.summarise(data, found)
+    named = {
+        name: [labels[name][n] for n in column] if name in labels else column.tolist()
+        for name, column in columns.items()
+    }
+    return named | {"starts": found.starts.tolist(), "ends": found.ends.tolist()}
+
+
 @given(st.lists(faults, max_size=3))
 @settings(max_examples=30)
-def test_prediction_finds_what_the_search_finds(clean, faults):
+def test_following_finds_what_the_search_finds(clean, faults):
     content, framing = clean
     for share, removed, inserted in faults:
         place = int(share * len(content))
         content = content[:place] + inserted + content[place + removed :]
-    data = np.frombuffer(content, np.uint8)
-    limit = len(data) - 10_000
-    searched = finding.searched_records(data, framing, limit)
-    np.testing.assert_array_equal(finding.sound_records(data, framing, limit), searched)
+    assert summary(content, framing, True) == summary(content, framing, False)
 
 
-def test_an_undamaged_block_is_predicted_not_searched(clean, monkeypatch):
-    data, searched, search = np.frombuffer(clean[0], np.uint8), [], finding.searched_records
-    monkeypatch.setattr(
-        finding, "searched_records", lambda *given: searched.append(given[2]) or search(*given)
-    )
-    finding.sound_records(data, clean[1], len(data))
-    assert sum(searched) < finding._RHYTHM_BYTES + 2000 < len(data) / 2
+def test_records_that_are_alike_differ_in_nothing_that_is_learnt_from_a_model(clean, monkeypatch):
+    """Each bit of each kind of record is flipped in turn, and the checksums are mended."""
+    # So that the search ends at the first sound record.
+    monkeypatch.setattr(following, "_LEAST_SEARCH", 20)
+    monkeypatch.setattr(following, "_LONGEST_SEARCH", 20)
+    content, framing = clean
+    data, sums = np.frombuffer(content, np.uint8), framing.checksums
+    starts, lengths = searched_records(data, framing, 3000)
+    for length, first in zip(*np.unique(lengths, return_index=True), strict=True):
+        record = data[starts[first] :][:length]
+        flips = np.packbits(np.eye(8 * min(length, 200), 8 * length, dtype=bool), axis=1)
+        places = np.array(sums.places(record, np.zeros(1, int), np.array([length])))[::-1, :, 0]
+        for some in np.array_split(record ^ flips, len(flips) // 32):
+            for begin, end, at in places:
+                summed = some[:, begin:end].copy().view("<u2" if sums.of_words else "u1")
+                total = summed.sum(1, keepdims=True) + sums.seed
+                some[:, at : at + 2] = total.astype("<u2").view(np.uint8)
+            lead = record.tobytes() * 4
+            odd = b"".join(lead + one.tobytes() for one in some) + lead
+            assert summary(odd, framing, True) == summary(odd, framing, False)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["RDI_7f79.000", "RDI_withBT.000", "RiverPro_test01.PD0", "sentinelv_b5.pd0", "winriver01.PD0",
+     "vmdas01_wh.ENX", "BenchFile01.ad2cp", "Sig1000_IMU.ad2cp", "Sig500_Echo.ad2cp",
+     "Sig500_dp_ice.ad2cp", "Sig1000_online.ad2cp", "AWAC_test01.wpr", "vector_data_imu01.VEC"],
+)  # fmt: skip
+def test_following_a_real_file(data, name):
+    kind = {".ad2cp": "signature", ".wpr": "vector", ".VEC": "vector"}.get(Path(name).suffix, "pd0")
+    content, framing = (data / "raw" / name).read_bytes(), FORMATS[kind][1]
+    assert summary(content, framing, True) == summary(content, framing, False)
+
+
+def test_an_undamaged_block_is_followed_not_searched(clean, monkeypatch):
+    searched = []
+
+    def search(data, framing, limit):
+        searched.append(limit)
+        return searched_records(data, framing, limit)
+
+    monkeypatch.setattr(following, "searched_records", search)
+    summary(*clean, True)
+    assert sum(searched) < following._LEAST_SEARCH + 2000 < len(clean[0]) / 2
 
 
 def test_the_sums_of_a_whole_block():
-    values = np.random.default_rng(0).integers(0, 256, scanner._BLOCK_BYTES, np.uint8)
+    values = np.random.default_rng(0).integers(0, 256, checksums.COMPILED_BYTES, np.uint8)
     starts = np.array([0, 5, 1_000_000, 7])
     stops = np.array([3, 70_000, len(values), 7])
     expected = [
         int(values[a:b].sum(dtype=np.int64)) % 65536 for a, b in zip(starts, stops, strict=True)
     ]
-    assert finding.range_sums(values, starts, stops).tolist() == expected
+    assert checksums.range_sums(values, starts, stops).tolist() == expected
 
 
 def test_a_record_that_reaches_far_beyond_its_block(tmp_path, monkeypatch):
@@ -73,7 +122,6 @@ def test_a_record_that_reaches_far_beyond_its_block(tmp_path, monkeypatch):
     echo = np.random.default_rng(0).integers(0, 256, (1, 60_000), np.uint8)
     (path := tmp_path / "a").write_bytes(b"".join([*parts[:9], framed(0x23, echo), *parts[9:]]))
     monkeypatch.setattr(scanner, "_BLOCK_BYTES", 5000)
-    monkeypatch.setattr(scanner, "_USUAL_BYTES", 1000)
     found = scanner.scan(path, signature_index.FRAMING)
     assert sum(group.records.count for group in found.groups.values()) == len(parts) + 1
     assert found.skipped_bytes == 0

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.access import mapped, read_bytes
-from xtidal.io.decoding.binary.framing import Columns, Framing, searched_records, sound_records
+from xtidal.io.decoding.binary.access import mapped
+from xtidal.io.decoding.binary.following import sound_records
+from xtidal.io.decoding.binary.framing import Columns, Found, Framing, searched_records
 from xtidal.io.decoding.binary.records import Records
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.messages.errors import XtidalError
@@ -19,10 +20,9 @@ from xtidal.numerics.memory import keep_freed_memory, release_freed_memory
 from xtidal.numerics.packing import Packed, unpacked
 from xtidal.numerics.threads import spread
 
-_BLOCK_BYTES = 1 << 24
-# Few records are longer.
-_USUAL_BYTES = 1 << 17
-_PROBES, _PROBE_BYTES = 8, 1 << 19
+# A block is long enough to hide the steps that hold Python's lock, but holds few enough records.
+_BLOCK_BYTES, _BLOCK_RECORDS = 1 << 26, 1 << 18
+_PROBES, _PROBE_BYTES, _SAMPLE_BYTES = 8, 1 << 19, 1 << 15
 # Kinds of record, of which several make one stream and some none.
 _MAX_GROUPS = 4 * MAX_STREAMS
 _MAX_LAYOUTS = 20_000
@@ -135,34 +135,32 @@ class _Scanner:
         """Scan blocks, and choose among the records that overlap in all of them at once."""
         # One block's bytes are held at a time, so several are each read twice.
         sound_in = lru_cache(maxsize=1)(self._sound)
-        blocks = [sound_in(begin)[1:] for begin in begins]
-        offsets, ends = (np.concatenate(column) for column in zip(*blocks, strict=True))
+        blocks = [sound_in(begin)[2:] for begin in begins]
+        offsets, ends = map(np.concatenate, zip(*blocks, strict=True)) if blocks[1:] else blocks[0]
         if not len(offsets):
             return []
         sound, parts, first = (int(offsets[0]), int(ends.max())), [], 0
         overlap = (offsets[1:] < ends[:-1]).any()
         kept = _without_overlaps(offsets, ends, self.size) if overlap else None
-        for begin, (offsets, ends) in zip(begins, blocks, strict=True):
-            chosen = slice(None) if kept is None else kept[first : first + len(offsets)]
-            first += len(offsets)
-            if len(offsets := offsets[chosen]):
-                found = self._summary(sound_in(begin)[0], begin, offsets, ends := ends[chosen])
-                parts.append(_Part(begin, found, (int(offsets[0]), int(ends[-1])), sound))
+        for begin in begins:
+            data, found, offsets, ends = sound_in(begin)
+            if kept is not None:
+                chosen, first = kept[first : first + len(offsets)], first + len(offsets)
+                found, offsets, ends = found.only(chosen), offsets[chosen], ends[chosen]
+            if len(offsets):
+                summary = self._summary(data, found, offsets, ends)
+                parts.append(_Part(begin, summary, (int(offsets[0]), int(ends[-1])), sound))
         return parts
 
-    def _sound(self, begin: int) -> tuple[Array, Array, Array]:
-        """Return a block's bytes, and where in the file each sound record starts and ends."""
-        for beyond in sorted({min(self.framing.max_bytes, _USUAL_BYTES), self.framing.max_bytes}):
-            data = read_bytes(self.path, begin, min(begin + self.block_bytes + beyond, self.size))
-            starts, lengths = sound_records(data, self.framing, self.block_bytes)
-            # Unless a record reaches the block's end, a very long one may.
-            if begin + len(data) == self.size or (starts + lengths >= self.block_bytes).any():
-                break
-        starts += begin
-        return data, starts, starts + lengths
+    def _sound(self, begin: int) -> tuple[Array, Found, Array, Array]:
+        """Return a block's bytes, its sound records, and where in the file each starts and ends."""
+        stop = min(begin + self.block_bytes + self.framing.max_bytes, self.size)
+        data = mapped(self.path, begin, stop)
+        found = sound_records(data, self.framing, self.block_bytes)
+        return data, found, found.starts + begin, found.ends + begin
 
-    def _summary(self, data: Array, begin: int, offsets: Array, ends: Array) -> Scan:
-        columns, labels = self.framing.summarise(data, offsets - begin, ends - offsets)
+    def _summary(self, data: Array, found: Found, offsets: Array, ends: Array) -> Scan:
+        columns, labels = self.framing.summarise(data, found)
         kinds, groups = columns.pop("group"), {}
         present = np.flatnonzero(np.bincount(kinds))
         check_limit(len(present), _MAX_GROUPS, "kinds of record")
@@ -179,13 +177,21 @@ class _Scanner:
 def scan(path: Path, framing: Framing) -> Scan:
     """Index a file. A false start costs nothing: every position is judged by its own checksum."""
     size = path.stat().st_size
-    scanner = _Scanner(path.resolve(), framing, size, _BLOCK_BYTES)
-    if len(begins := range(0, size, _BLOCK_BYTES)) > 1:
+    scanner = _Scanner(path.resolve(), framing, size, _block_bytes(path, framing, size))
+    if len(begins := range(0, size, scanner.block_bytes)) > 1:
         parts = [part for some in spread(scanner.alone, begins, "Indexing") for part in some]
         release_freed_memory()
     else:
         parts = scanner.together([0]) if size else []
     return _joined(list(_without_clashes(parts, scanner)), size)
+
+
+def _block_bytes(path: Path, framing: Framing, size: int) -> int:
+    if size <= _BLOCK_BYTES // 4:
+        return _BLOCK_BYTES
+    data = mapped(path, size // 2, min(size // 2 + _SAMPLE_BYTES, size))
+    records = len(searched_records(data, framing, len(data))[0])
+    return min(_BLOCK_RECORDS * len(data) // max(records, 1) + 1, _BLOCK_BYTES)
 
 
 def _without_clashes(parts: list[_Part], scanner: _Scanner) -> Iterator[_Part]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from xtidal.io.decoding.binary.access import values_at
+from xtidal.io.decoding.binary.checksums import Checksums, at_the_end
 from xtidal.io.decoding.binary.fields import Field
-from xtidal.io.decoding.binary.framing import Framing, Summary, word_sums
+from xtidal.io.decoding.binary.framing import Found, Framing, Summary
 from xtidal.io.decoding.binary.scanner import Scan, check_limit
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.nortek.classic import layout
@@ -32,17 +33,20 @@ def _measure(data: Array, starts: Array) -> Array:
     return length
 
 
-def _verify(data: Array, starts: Array, lengths: Array) -> Array:
-    ends, seed = starts + lengths - 2, np.uint16(layout.CHECKSUM_SEED)
-    return word_sums(data, starts, ends) + seed == values_at(data, ends, "<u2")
+def _telling(record: Array) -> Array:
+    mask = np.zeros_like(record)
+    mask[: 2 if _UNSIZED[record[1]] else 4] = 0xFF
+    return mask
 
 
-def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
+def _summarise(data: Array, found: Found) -> Summary:
     # A record's layout is its length in words, so that no field is sought past its end.
-    return {"group": data[1:].take(starts), "layout": (lengths >> 1).astype(np.int16)}, {}
+    group, words = data[found.model_starts + 1], (found.model_lengths >> 1).astype(np.int16)
+    return {"group": group.take(found.like), "layout": words.take(found.like)}, {}
 
 
-FRAMING = Framing((layout.SYNC,), 4, layout.MAX_BYTES, _measure, _verify, _summarise)
+_CHECKSUMS = Checksums(at_the_end, of_words=True, seed=layout.CHECKSUM_SEED)
+FRAMING = Framing((layout.SYNC,), 4, layout.MAX_BYTES, _measure, _CHECKSUMS, _telling, _summarise)
 
 
 @dataclass(frozen=True)

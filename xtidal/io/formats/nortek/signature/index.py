@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xtidal.io.decoding.binary.access import rows, values_at
-from xtidal.io.decoding.binary.framing import Columns, Framing, Summary, changes, word_sums
+from xtidal.io.decoding.binary.checksums import Checksums
+from xtidal.io.decoding.binary.framing import Columns, Found, Framing, Summary, changes
 from xtidal.io.decoding.binary.scanner import Scan, check_limit, scan
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.nortek.classic import layout as nortek_layout
@@ -22,8 +23,9 @@ _SHORT_HEADER, _LONG_HEADER = 10, 12
 # Shorter texts are tags or NMEA sentences.
 _SHORTEST_SETTINGS = 300
 _EXPONENTS = range(-9, 1)
-_CHANGING = ("clock", "ticks", "roll")
-_SEED = np.uint16(nortek_layout.CHECKSUM_SEED)
+_READ_STATUS = (
+    layout.BLANK_IN_CM | layout.SECOND_PLAN | layout.ECHO_NUMBER | 7 << layout.ORIENTATION_SHIFT
+)
 
 
 class Kind(NamedTuple):
@@ -47,52 +49,63 @@ def _measure(data: Array, starts: Array) -> Array:
     header_bytes = data[1:].take(starts)
     for size, dtype in ((_SHORT_HEADER, "<u2"), (_LONG_HEADER, "<u4")):
         which = np.flatnonzero(header_bytes == size)
-        words = rows(data, starts[which], size).view("<u2").T
-        which = which[sum(words[:-1], _SEED) == words[-1]]
         lengths[which] = values_at(data, starts[which] + 4, dtype).astype(np.int64) + size
     return lengths
 
 
-def _verify(data: Array, starts: Array, lengths: Array) -> Array:
-    content, ends = starts + data[starts + 1], starts + lengths
-    sums, odd = word_sums(data, content, ends) + _SEED, np.flatnonzero(lengths & 1)
-    # A last odd byte counts as the high half of a word.
-    sums[odd] += data[ends[odd] - 1].astype(np.uint16) << 8
-    return sums == values_at(data, content - 4, "<u2")
+def _checksums(data: Array, starts: Array, lengths: Array) -> list[tuple[Array, Array, Array]]:
+    content = starts + data[starts + 1]
+    return [(starts, content - 2, content - 2), (content, starts + lengths, content - 4)]
 
 
-def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
+def _leader_type(identifier: int) -> np.dtype[Any]:
+    return layout.BOTTOM_LEADER if identifier == layout.BOTTOM_TRACK else layout.LEADER
+
+
+def _telling(record: Array) -> Array:
+    mask, header, identifier = np.zeros_like(record), int(record[1]), int(record[2])
+    mask[: header - 4] = mask[header : header + 1] = 0xFF
+    dtype = _leader_type(identifier)
+    if identifier in layout.KINDS and len(record) >= header + dtype.itemsize:
+        leader = mask[header : header + dtype.itemsize].view(dtype)
+        for name in dtype.names or ():
+            leader[name].view(np.uint8)[:] = 0xFF
+        leader["status"] = _READ_STATUS
+    return mask
+
+
+def _summarise(data: Array, found: Found) -> Summary:
+    starts, lengths, like = found.model_starts, found.model_lengths, found.like
     _, header_bytes, identifiers, _ = rows(data, starts, 4).T.copy()
-    sizes = lengths - header_bytes
-    group, time = np.full(len(starts), OTHERS, np.int32), np.full(len(starts), NOT_A_TIME)
+    sizes, group = lengths - header_bytes, np.full(len(starts), OTHERS, np.int32)
     # Of a record that is not read, the layout is its identifier and version.
-    layouts = identifiers.astype(np.int32) << 8
+    layouts, by_ahrs = identifiers.astype(np.int32) << 8, np.zeros(len(starts), bool)
     texts = (identifiers == layout.TEXT) & (sizes >= _SHORTEST_SETTINGS)
     group[texts], layouts[texts] = SETTINGS, lengths[texts]
     kinds: dict[Any, int] = {OTHERS: OTHERS, SETTINGS: SETTINGS}
-    for identifier in sorted(layout.KINDS.keys() & np.flatnonzero(np.bincount(identifiers))):
-        dtype = layout.BOTTOM_LEADER if identifier == layout.BOTTOM_TRACK else layout.LEADER
+    for identifier in sorted(layout.KINDS.keys() & set(np.unique(identifiers).tolist())):
+        dtype = _leader_type(identifier)
         which = np.flatnonzero((identifiers == identifier) & (sizes >= dtype.itemsize))
         whole = values_at(data, starts[which] + header_bytes[which], dtype)
-        fields = {name: whole[name] for name in dtype.names or () if name not in _CHANGING}
-        fields |= {"size": sizes[which], "header_bytes": header_bytes[which]}
-        fields["rolled_over"] = abs(whole["roll"].astype(np.int32)) > 9000
-        # All the rest is worked out once for each run of records that are alike.
-        first = changes(*fields.values())
-        leader = {name: values[first].astype(np.int64) for name, values in fields.items()}
-        readable, repeats = _readable(identifier, leader), np.diff(first, append=len(which))
-        year, month, *clock = whole["clock"].T.astype(np.int32, "C")
-        stamps = from_calendar(year + 1900, month + 1, *clock, whole["ticks"] * np.int32(100))
-        if not readable.all():
-            kept, repeats = np.repeat(readable, repeats), repeats[readable]
-            which, stamps = which[kept], stamps[kept]
-            leader = {name: values[readable] for name, values in leader.items()}
-        time[which] = stamps
-        layouts[which] = np.repeat(leader["contents"] | _facing(leader) << FACING_SHIFT, repeats)
-        group[which] = np.repeat(_numbers(int(identifier), leader, kinds), repeats)
+        leader = {name: whole[name].astype(np.int64) for name in dtype.names or ()}
+        leader |= {"size": sizes[which], "header_bytes": header_bytes[which]}
+        readable = _readable(identifier, leader)
+        which, leader = which[readable], {name: v[readable] for name, v in leader.items()}
+        layouts[which] = leader["contents"] | _facing(leader) << FACING_SHIFT
+        group[which] = _numbers(identifier, leader, kinds)
+        by_ahrs[which] = _orientation(leader) == layout.BY_AHRS
     others = np.flatnonzero(group == OTHERS)
     layouts[others] |= data[(starts + header_bytes * (sizes > 0))[others]]
-    return {"group": group, "layout": layouts, "time": time}, {"group": list(kinds)}
+    layouts, time = layouts.take(like), np.full(len(like), NOT_A_TIME)
+    timed: Any = slice(None) if group.min() > SETTINGS else (group > SETTINGS).take(like)
+    readings = values_at(data, (found.starts + header_bytes.take(like))[timed], layout.READINGS)
+    year, month, *clock = readings["clock"].T.copy()
+    micro = readings["ticks"] * np.int32(100)
+    time[timed] = from_calendar(year + np.int16(1900), month + np.int16(1), *clock, micro)
+    if by_ahrs.any():
+        rolled_over = by_ahrs.take(like)[timed] & (abs(readings["roll"].astype(np.int32)) > 9000)
+        layouts[timed] |= rolled_over * np.int32(DOWN << FACING_SHIFT)
+    return {"group": group.take(like), "layout": layouts, "time": time}, {"group": list(kinds)}
 
 
 def _numbers(identifier: int, leader: Columns, kinds: dict[Any, int]) -> Array:
@@ -139,12 +152,17 @@ def _orientation(leader: Columns) -> Array:
 
 def _facing(leader: Columns) -> Array:
     code = _orientation(leader)
-    overturned = (code == layout.Z_DOWN) | (code == layout.BY_AHRS) & (leader["rolled_over"] > 0)
-    return np.where(code < layout.Z_UP, SIDEWAYS, np.where(overturned, DOWN, UP))
+    return np.where(code < layout.Z_UP, SIDEWAYS, np.where(code == layout.Z_DOWN, DOWN, UP))
 
 
 FRAMING = Framing(
-    (nortek_layout.SYNC,), _LONG_HEADER, layout.MAX_BYTES, _measure, _verify, _summarise
+    sync=(nortek_layout.SYNC,),
+    header_bytes=_LONG_HEADER,
+    max_bytes=layout.MAX_BYTES,
+    measure=_measure,
+    checksums=Checksums(_checksums, of_words=True, seed=nortek_layout.CHECKSUM_SEED),
+    telling=_telling,
+    summarise=_summarise,
 )
 
 

@@ -35,10 +35,6 @@ _COMMON = {
     "data_at": (1, "u1"),
     "contents": (2, "<u2"),
     "serial": (4, "<u4"),
-    # Years from 1900, months from 0, day, hour, minute, second; then units of 0.1 ms.
-    "clock": (8, "6u1"),
-    "ticks": (14, "<u2"),
-    "roll": (28, "<i2"),
     # Four bits for the number of beams, two for the axes, ten for the number of cells.
     "shape": (30, "<u2"),
     "cell_mm": (32, "<u2"),
@@ -46,6 +42,8 @@ _COMMON = {
 }
 LEADER = structure(**_COMMON, beams=(54, "<u2"), exponent=(58, "i1"), status=(68, "<u4"))
 BOTTOM_LEADER = structure(**_COMMON, beams=(56, "<u2"), exponent=(60, "i1"), status=(70, "<u4"))
+# The clock has years from 1900, months from 0, day, hour, minute, second. A tick is 0.1 ms.
+READINGS = structure(clock=(8, "6u1"), ticks=(14, "<u2"), roll=(28, "<i2"))
 PROFILE_VERSION = 3
 AXES = ("earth", "instrument", "beam")
 NO_VELOCITY = -32768

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xtidal.io.decoding.binary.access import rows, values_at
-from xtidal.io.decoding.binary.framing import Framing, Summary, changes, range_sums
+from xtidal.io.decoding.binary.checksums import Checksums, at_the_end
+from xtidal.io.decoding.binary.framing import Found, Framing, Summary, changes
 from xtidal.io.decoding.binary.scanner import Scan, check_layouts, check_limit, scan
 from xtidal.io.decoding.limits import MAX_STREAMS
 from xtidal.io.formats.rdi.pd0 import layout
@@ -19,6 +20,9 @@ from xtidal.numerics.times import NOT_A_TIME, from_calendar
 NOT_CURRENTS = None
 _IN_WATER_DAPA = 1000
 _SHORTEST_LEADER = 28
+# By the clock's first byte; 0 makes no date.
+_YEARS = np.zeros(256, np.int16)
+_YEARS[:100] = np.arange(100) + np.where(np.arange(100) >= layout.FIRST_YEAR, 1900, 2000)
 _VERTICAL, _SURFACE, _VMDAS = (
     list(layout.BLOCK_IDS).index(name) for name in ("vertical_leader", "surface_leader", "vmdas")
 )
@@ -27,6 +31,7 @@ _LEADERS = {
     _VERTICAL: layout.VERTICAL_LEADER,
     _SURFACE: layout.SURFACE_LEADER,
 }
+_TELLING_BYTES = {list(layout.BLOCK_IDS.values())[n]: one.itemsize for n, one in _LEADERS.items()}
 _SETTINGS = ("beams", "transform", "alignment", "bias")
 
 
@@ -112,11 +117,6 @@ def _measure(data: Array, starts: Array) -> Array:
     return np.where(sane, length + 2, 0)
 
 
-def _verify(data: Array, starts: Array, lengths: Array) -> Array:
-    ends = starts + lengths - 2
-    return range_sums(data, starts, ends) == values_at(data, ends, "<u2")
-
-
 def blocks_of(data: Array, starts: Array) -> tuple[Array, Array, Array, Array]:
     """Return the ensemble, identifier, offset and length of every block of sound ensembles."""
     header = values_at(data, starts, layout.HEADER)
@@ -132,77 +132,69 @@ def blocks_of(data: Array, starts: Array) -> tuple[Array, Array, Array, Array]:
     return ensemble[size > 2], identifier[size > 2], offset[size > 2], size[size > 2]
 
 
-def _arranged_alike(data: Array, starts: Array, lengths: Array) -> bool:
-    """Say whether all ensembles have the first one's header and identifiers, as is usual."""
-    if (lengths != lengths[0]).any():
-        return False
-    header = rows(data, starts, 6 + 2 * int(data[starts[0] + 5]))
-    places = blocks_of(data, starts[:1])[2]
-    return len(changes(header, *(values_at(data, starts + at, "<u2") for at in places))) == 1
+def _telling(ensemble: Array) -> Array:
+    mask = np.zeros_like(ensemble)
+    mask[: 6 + 2 * int(ensemble[5])] = 0xFF
+    _, identifiers, offsets, _ = blocks_of(ensemble, np.zeros(1, int))
+    for identifier, offset in zip(identifiers.tolist(), offsets.tolist(), strict=True):
+        mask[offset : offset + _TELLING_BYTES.get(identifier, 2)] = 0xFF
+    return mask
 
 
-def _block_table(
-    data: Array, starts: Array, lengths: Array, unread: set[int]
-) -> tuple[Array, Array, Array]:
+def _block_table(data: Array, starts: Array) -> tuple[Array, Array, Array, list[int]]:
     """Return the known blocks' offsets and lengths, (ensemble, block), and who has navigation.
 
-    The identifiers of other blocks are added to `unread`.
+    Last come the identifiers of other blocks.
     """
-    if len(starts) > 1 and _arranged_alike(data, starts, lengths):
-        offsets, sizes, navigated = (
-            np.broadcast_to(first, (len(starts), *first.shape[1:]))
-            for first in _block_table(data, starts[:1], lengths[:1], unread)
-        )
-        return offsets, sizes, navigated
     ensemble, identifier, offset, size = blocks_of(data, starts)
     known = len(layout.BLOCK_IDS)
     place = np.full(1 << 16, known, np.uint8)
     place[list(layout.NAVIGATION_IDS)] = known + 1
     place[list(layout.BLOCK_IDS.values())] = range(known)
     of_currents = data[starts[ensemble] + 1] == layout.ENSEMBLE_SYNC[1]
-    unread.update(np.unique(identifier[(place[identifier] == known) & of_currents]).tolist())
+    unread = np.unique(identifier[(place[identifier] == known) & of_currents]).tolist()
     offsets, sizes = np.zeros((2, len(starts), known + 2), np.uint16)
     cell = ensemble * (known + 2) + place[identifier]
     offsets.ravel()[cell], sizes.ravel()[cell] = offset, size
-    return offsets[:, :known], sizes[:, :known], (sizes[:, -1] | sizes[:, _VMDAS]) > 0
+    return offsets[:, :known], sizes[:, :known], (sizes[:, -1] | sizes[:, _VMDAS]) > 0, unread
 
 
 def _leaders(data: Array, starts: Array, offsets: Array, sizes: Array, dtype: np.dtype) -> Array:
     """Return the bytes of a leader that only some ensembles have; zeros for the others."""
-    has = sizes >= dtype.itemsize
-    if has.all():
-        return rows(data, starts + offsets, dtype.itemsize)
-    found = np.zeros((len(starts) if has.any() else 1, dtype.itemsize), np.uint8)
-    if has.any():
-        found[has] = rows(data, (starts + offsets)[has], dtype.itemsize)
-    return np.broadcast_to(found, (len(starts), dtype.itemsize))
+    has, found = sizes >= dtype.itemsize, np.zeros((len(starts), dtype.itemsize), np.uint8)
+    found[has] = rows(data, (starts + offsets)[has], dtype.itemsize)
+    return found
 
 
-def _summarise(data: Array, starts: Array, lengths: Array) -> Summary:
-    unread: set[int] = set()
-    offsets, sizes, navigated = _block_table(data, starts, lengths, unread)
+def _summarise(data: Array, found: Found) -> Summary:
+    starts, like = found.model_starts, found.like
+    offsets, sizes, navigated, unread = _block_table(data, starts)
     group, numbers = np.zeros((2, len(starts)), np.int32)
-    time, in_water = np.full(len(starts), NOT_A_TIME), np.zeros(len(starts), bool)
-    usable: Any = data[starts + 1] == layout.ENSEMBLE_SYNC[1]
+    usable = data[starts + 1] == layout.ENSEMBLE_SYNC[1]
     usable &= (sizes[:, 0] >= layout.FIXED_LEADER.itemsize) & (sizes[:, 1] >= _SHORTEST_LEADER)
-    usable = slice(None) if usable.all() else usable
-    starts, offsets, sizes = starts[usable], offsets[usable], sizes[usable]
-    numbers[usable], layouts = _layouts(data, starts, offsets, sizes)
+    numbers[usable], layouts = _layouts(data, starts[usable], offsets[usable], sizes[usable])
     groups: dict[Any, int] = {NOT_CURRENTS: 0}
     of_layout = [groups.setdefault(one.configuration, len(groups)) for one in layouts]
     group[usable] = np.array(of_layout, np.int32)[numbers[usable]]
     check_limit(len(groups) - 1, MAX_STREAMS, "configurations")
-    leaders = starts + offsets[:, 1]
-    year, *clock, hundredths = rows(data, leaders + layout.CLOCK_AT, 7).T.astype(np.int32, "C")
-    year = np.where(year > 99, 0, year + np.where(year >= layout.FIRST_YEAR, 1900, 2000))
-    time[usable] = from_calendar(year, *clock, hundredths * 10_000)
-    gauged = sizes[:, 1] >= layout.PRESSURE_AT + 4
-    pressure = values_at(data, leaders + gauged * layout.PRESSURE_AT, "<i4")
-    in_water[usable] = gauged & (pressure > _IN_WATER_DAPA)
-    columns = {"group": group, "layout": numbers, "time": time, "in_water": in_water}
-    labels: Any = {"group": list(groups), "layout": layouts, "unread": list(unread)}
+    columns = {"group": group, "layout": numbers, "navigated": navigated}
+    columns = {name: column.take(like) for name, column in columns.items()}
+    time, in_water = np.full(len(like), NOT_A_TIME), np.zeros(len(like), bool)
+    timed: Any = slice(None) if usable.all() else usable.take(like)
+    leaders = (found.starts + offsets[:, 1].take(like))[timed]
+    gauged = (sizes[:, 1] >= layout.PRESSURE_AT + 4).take(like)[timed]
+    time[timed], in_water[timed] = _readings(data, leaders, gauged)
+    labels: Any = {"group": list(groups), "layout": layouts, "unread": unread}
     # Other packets have the layout 0, for which a block of them alone has no label.
-    return columns | {"navigated": navigated}, {name: v for name, v in labels.items() if v}
+    return columns | {"time": time, "in_water": in_water}, {n: v for n, v in labels.items() if v}
+
+
+def _readings(data: Array, leaders: Array, gauged: Array) -> tuple[Array, Array]:
+    """Return the time of each variable leader, and whether its pressure is that of water."""
+    year, *clock, hundredths = rows(data, leaders + layout.CLOCK_AT, 7).T.copy()
+    time = from_calendar(_YEARS.take(year), *clock, hundredths * np.int32(10_000))
+    pressure = values_at(data, leaders + gauged * layout.PRESSURE_AT, "<i4")
+    return time, gauged & (pressure > _IN_WATER_DAPA)
 
 
 def _layouts(
@@ -237,7 +229,8 @@ FRAMING = Framing(
     header_bytes=layout.HEADER.itemsize,
     max_bytes=(1 << 16) + 2,
     measure=_measure,
-    verify=_verify,
+    checksums=Checksums(at_the_end),
+    telling=_telling,
     summarise=_summarise,
 )
 
