@@ -1,13 +1,13 @@
 """A progress bar for long work: in a terminal or a notebook, never in redirected output."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 _DELAY_SECONDS = 1.5
 # A task that is rerun for a lost worker is not at fault, but one that keeps failing is.
 _RETRIES = 2
-_TASKS_A_THREAD, _MOST_IN_A_TASK = 12, 16
+_MOST_IN_A_TASK = 16
 
 
 def progress_bar(total: int, label: str) -> Any:
@@ -41,10 +41,20 @@ def cluster() -> Any:
     return client if hasattr(client, "gather") else None
 
 
-def in_tasks(items: Sequence[Any]) -> list[Sequence[Any]]:
+class Parcel:
+    """A task's results in order. A cluster would send each array in a plain list on its own."""
+
+    def __init__(self, results: Iterable[Any]) -> None:
+        self.results = list(results)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.results)
+
+
+def in_tasks(items: Sequence[Any], tasks_a_thread: int = 12) -> list[Sequence[Any]]:
     """Share out work that is quickly done, of which a cluster's every task would cost a fifth."""
     threads = sum(client.nthreads().values()) if (client := cluster()) else len(items)
-    size = min(max(len(items) // (_TASKS_A_THREAD * max(threads, 1)), 1), _MOST_IN_A_TASK)
+    size = min(max(len(items) // (tasks_a_thread * max(threads, 1)), 1), _MOST_IN_A_TASK)
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.messages.progress import in_tasks
+from xtidal.messages.progress import Parcel, in_tasks
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.memory import keep_freed_memory
 from xtidal.numerics.recipes import Program
@@ -42,7 +42,7 @@ def map_pieces(
 def piece_tasks(
     calls: Sequence[Callable[..., Any]], series: Sequence[Any], spans: Sequence[Span]
 ) -> list[Any]:
-    """Do as `map_pieces`, as delayed objects that each give a list of the next few results."""
+    """Do as `map_pieces`, as delayed objects that each give the next few results."""
     import dask
 
     program, arrays = Program.of(series)
@@ -54,12 +54,12 @@ def piece_tasks(
     return [dask.delayed(partial(_several, some))(shared) for some in in_tasks(pairs)]
 
 
-def _listed(call: Callable[..., Any], *rows: Array) -> list[Any]:
-    return [call(*rows)]
+def _listed(call: Callable[..., Any], *rows: Array) -> Parcel:
+    return Parcel([call(*rows)])
 
 
-def _several(pairs: Sequence[tuple[Callable[..., Any], Span]], program: Program) -> list[Any]:
-    return [_piece(call, span, [], program) for call, span in pairs]
+def _several(pairs: Sequence[tuple[Callable[..., Any], Span]], program: Program) -> Parcel:
+    return Parcel(_piece(call, span, [], program) for call, span in pairs)
 
 
 def run_pieces(

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from xtidal.messages.progress import cluster, compute, in_tasks, progress_bar
+from xtidal.messages.progress import Parcel, cluster, compute, in_tasks, progress_bar
 
 
 def thread_count() -> int:
@@ -27,7 +27,7 @@ def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> 
     import dask
 
     if cluster():
-        tasks = [dask.delayed(partial(_each, function, some))() for some in in_tasks(items)]
+        tasks = [dask.delayed(partial(_each, function, some))() for some in in_tasks(items, 4)]
         return [result for some in compute(tasks, label) for result in some]
     pool = ThreadPoolExecutor(thread_count())
     try:
@@ -37,5 +37,5 @@ def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> 
         pool.shutdown(cancel_futures=True)
 
 
-def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    return list(map(function, items))
+def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> Parcel:
+    return Parcel(map(function, items))

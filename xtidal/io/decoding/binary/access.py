@@ -10,34 +10,20 @@ from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array
 
 
-def mapped(path: Path, start: int, stop: int) -> Array:
-    """Return bytes of a file as an array that reads on demand, and is unmapped once dropped."""
+def mapped(path: Path, start: int, stop: int, *, in_order: bool = False) -> Array:
+    """Return bytes of a file as an array that reads on demand, and is unmapped once dropped.
+
+    If most will be used `in_order`, the system is told to read ahead.
+    """
     aligned = start - start % mmap.ALLOCATIONGRANULARITY
     try:
         with path.open("rb") as file:
             view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
     except (OSError, ValueError) as error:
-        raise _changed(path, error) from error
+        raise XtidalError(f"{path} was moved or cut short after it was opened: {error}") from error
+    if in_order and hasattr(mmap, "MADV_SEQUENTIAL"):
+        view.madvise(mmap.MADV_SEQUENTIAL)
     return np.frombuffer(view, np.uint8)[start - aligned :]
-
-
-def read_bytes(path: Path, start: int, stop: int) -> Array:
-    """Return bytes of a file. Where most are used, this is faster than `mapped`."""
-    data, filled = np.empty(stop - start, np.uint8), 0
-    try:
-        with path.open("rb", buffering=0) as file:
-            file.seek(start)
-            while filled < len(data) and (count := file.readinto(data.data[filled:])):
-                filled += count
-    except OSError as error:
-        raise _changed(path, error) from error
-    if filled < len(data):
-        raise _changed(path, f"it ends before byte {stop:,}")
-    return data
-
-
-def _changed(path: Path, reason: object) -> XtidalError:
-    return XtidalError(f"{path} was moved or cut short after it was opened: {reason}")
 
 
 def rows(data: Array, starts: Array, width: int) -> Array:

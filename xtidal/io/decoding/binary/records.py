@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.access import mapped, read_bytes, rows
+from xtidal.io.decoding.binary.access import mapped, rows
 from xtidal.io.decoding.binary.fields import Field
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import chunk_length, from_reader
@@ -234,19 +234,19 @@ class Column:
             raw = rows(data, _along_runs(starts - low, stride, lengths), width)
         else:
             raw = np.empty((stop - start, width), np.uint8)
-            data.flags.writeable = False
             _gather_runs(data, starts - low, stride, lengths, raw)
         return self.field.physical(raw)
 
     def _shared(self, first: int, low: int, high: int) -> Array | None:
-        """Return a span from one reading of its whole records, if other fields share that."""
+        """Return a span from one mapping of its whole records, if other fields share that."""
         records, shared = self.records, shared_by_readers()
         if shared is None or records.usual_stride > _WIDEST_SHARED:
             return None
         start, data = shared.get(records.path, (0, ()))
         if low < start or high > start + len(data):
             stop = min(high + records.usual_stride, records.size)
-            start, data = shared[records.path] = first, read_bytes(records.path, first, stop)
+            data = mapped(records.path, first, stop, in_order=True)
+            start, _ = shared[records.path] = first, data
         return data[low - start : high - start]
 
     def _rows(self, numbers: Array) -> Array:

@@ -155,7 +155,7 @@ class _Scanner:
     def _sound(self, begin: int) -> tuple[Array, Found, Array, Array]:
         """Return a block's bytes, its sound records, and where in the file each starts and ends."""
         stop = min(begin + self.block_bytes + self.framing.max_bytes, self.size)
-        data = mapped(self.path, begin, stop)
+        data = mapped(self.path, begin, stop, in_order=True)
         found = sound_records(data, self.framing, self.block_bytes)
         return data, found, found.starts + begin, found.ends + begin
 
