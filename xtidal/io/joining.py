@@ -12,6 +12,7 @@ from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import reader_of
 from xtidal.numerics.joined import Joined
 from xtidal.numerics.recipes import with_recipe
+from xtidal.numerics.times import is_increasing
 
 _SET_UP = (
     "source_format", "serial_number", "recorded_axes", "beam_angle", "cell_size", "declination",
@@ -90,7 +91,7 @@ def concatenate(parts: list[xr.Dataset], notes: Notes) -> xr.Dataset:
         **{name: sum(p.attrs[name] for p in parts) for name in _TOTALS if name in parts[0].attrs},
     }
     time = ds["time"].values
-    if (time[1:] > time[:-1]).all():
+    if is_increasing(time):
         return _with_readers(ds, parts)
     kept = np.unique(time, return_index=True)[1]
     if repeated := len(time) - len(kept):

@@ -16,6 +16,7 @@ from xtidal.model.provenance import is_tower, product_of
 from xtidal.model.variables import VARIABLES
 from xtidal.numerics.angles import compass
 from xtidal.numerics.blocks import reader_of
+from xtidal.numerics.times import is_increasing
 
 RECORDED_VELOCITIES = ("beam_velocity", "instrument_velocity", "ship_velocity")
 HEIGHTS = ("z", "z_surface", "range")
@@ -46,15 +47,15 @@ def conform(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
             ds = ds.drop_vars(name).assign_attrs({name: float(ds[name])})
     ds = _with_position(_in_model_units(ds))
     for name in _SENSORS:
-        if name in ds.variables and ds[name].dims != ("time",):
+        if name in ds.variables and ds.variables[name].dims != ("time",):
             if ds[name].ndim:
                 raise XtidalError(f"{name} must depend on time alone, not on {ds[name].dims}.")
             constant = np.full(ds.sizes["time"], float(ds[name]))
             ds = ds.drop_vars(name).assign({name: ("time", constant, ds[name].attrs)})
     ds = ds.reset_coords([name for name in _SENSORS if name in ds.coords])
-    for name in list(map(str, ds.variables)):
-        order = [dim for dim in ("time", "bin", "beam") if dim in ds[name].dims]
-        if "time" in order and ds[name].dims[: len(order)] != tuple(order):
+    for name, variable in list(ds.variables.items()):
+        order = [dim for dim in ("time", "bin", "beam") if dim in variable.dims]
+        if "time" in order and variable.dims[: len(order)] != tuple(order):
             ds[name] = ds[name].transpose(*order, ...)
     _check_heights(ds)
     return ds
@@ -122,7 +123,7 @@ def with_sound_time(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
         except ValueError as error:
             raise XtidalError(f"time holds a date that cannot be right: {error}") from error
     time = ds["time"].values
-    if not (time[1:] > time[:-1]).all() and len(np.unique(time)) == len(time):
+    if len(time) > 1 and not is_increasing(time) and len(np.unique(time)) == len(time):
         # With no stamp repeated, nothing speaks against the stamps themselves.
         notes.routine("sorted_by_time", "The samples were not in order of time, and were sorted.")
         ds = ds.isel(time=np.argsort(time))
@@ -160,7 +161,8 @@ def _with_bins(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
             )
         ds = ds.drop_vars("bin", errors="ignore").swap_dims({cells[0]: "bin"})
     if "bin" in ds.coords and ds["bin"].dtype.kind in "iu" and int(ds["bin"].min()) >= 1:
-        return ds.assign_coords(bin=ds["bin"].values.astype(np.int32))
+        numbers = ds["bin"].values
+        return ds if numbers.dtype == np.int32 else ds.assign_coords(bin=numbers.astype(np.int32))
     return ds.assign_coords(bin=np.arange(1, ds.sizes["bin"] + 1, dtype=np.int32))
 
 
@@ -180,9 +182,8 @@ def _in_model_units(ds: xr.Dataset) -> xr.Dataset:
         target = VARIABLES[str(name)].units
         if not units.convertible(target):
             continue
-        if ds[name].dtype.kind not in "fiu":
-            raise XtidalError(f"{name} must hold numbers, not values of type {ds[name].dtype}.")
-        given = ds[name]
+        if (given := ds[name]).dtype.kind not in "fiu":
+            raise XtidalError(f"{name} must hold numbers, not values of type {given.dtype}.")
         values = units.converted(given if given.dtype.kind == "f" else given.astype(float), target)
         if values is not given:
             ds[name] = values.variable

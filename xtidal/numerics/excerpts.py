@@ -59,6 +59,5 @@ def excerpt_of(ds: xr.Dataset, *, evenly: bool = False) -> xr.Dataset:
             reader, whole = reader_of(lazy[name]), (slice(None),) * (lazy[name].ndim - 1)
             parts[name] = [reader[(stretch, *whole)] for stretch in stretches]
     excerpt = ds.drop_vars(lazy).isel(time=np.r_[*stretches]).compute()
-    for name, variable in lazy.items():
-        excerpt[name] = (variable.dims, np.concatenate(parts[name]), variable.attrs)
-    return excerpt.set_coords(list(ds.coords))
+    loaded = {name: (v.dims, np.concatenate(parts[name]), v.attrs) for name, v in lazy.items()}
+    return excerpt.assign(loaded).set_coords(list(ds.coords))

@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from xtidal.numerics.arrays import Array
+from xtidal.numerics.threads import in_threads
 
 
 @dataclass(frozen=True)
 class Packed:
-    """A column as its compressed steps."""
+    """A column as its compressed steps, or as its compressed values if they are single bytes."""
 
     dtype: np.dtype[Any]
     count: int
@@ -23,7 +24,8 @@ class Packed:
         from isal import isal_zlib
 
         steps = values.view(f"u{values.itemsize}").copy()
-        steps[1:] -= values.view(steps.dtype)[:-1]
+        if values.itemsize > 1:
+            steps[1:] -= values.view(steps.dtype)[:-1]
         return cls(values.dtype, len(values), isal_zlib.compress(steps, 0))
 
 
@@ -31,9 +33,15 @@ def unpacked(parts: Sequence[Packed]) -> Array:
     """Return the columns one after the other."""
     from isal import isal_zlib
 
-    whole, start = np.empty(sum(part.count for part in parts), f"u{parts[0].dtype.itemsize}"), 0
-    for part in parts:
-        steps = np.frombuffer(isal_zlib.decompress(part.steps), whole.dtype)
-        np.cumsum(steps, out=whole[start : start + part.count], dtype=whole.dtype)
-        start += part.count
+    edges = np.cumsum([0, *(part.count for part in parts)])
+    whole = np.empty(edges[-1], f"u{parts[0].dtype.itemsize}")
+
+    def fill(number: int) -> None:
+        steps = np.frombuffer(isal_zlib.decompress(parts[number].steps), whole.dtype)
+        if whole.itemsize > 1:
+            np.cumsum(steps, out=whole[edges[number] : edges[number + 1]], dtype=whole.dtype)
+        else:
+            whole[edges[number] : edges[number + 1]] = steps
+
+    in_threads(fill, range(len(parts)))
     return whole.view(parts[0].dtype)

@@ -18,7 +18,9 @@ def thread_count() -> int:
 
 def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """Map a function over items in memory."""
-    with ThreadPoolExecutor(thread_count()) as pool:
+    if len(items := list(items)) < 2 or (count := thread_count()) < 2:
+        return list(map(function, items))
+    with ThreadPoolExecutor(count) as pool:
         return list(pool.map(function, items))
 
 

@@ -123,8 +123,15 @@ def increasing(time: Array, notes: Notes, source: str) -> Array | slice:
     return kept
 
 
+def is_increasing(time: Array) -> bool:
+    """Say whether each stamp is a date, and later than the one before."""
+    # Integers compare several times as fast, and NaT is the least of them.
+    counts = time.view(np.int64)
+    return not np.isnat(time[:1]).any() and bool((counts[1:] > counts[:-1]).all())
+
+
 def _is_sound(time: Array) -> bool:
-    if np.isnat(time[0]) or not (time[1:] > time[:-1]).all():
+    if not is_increasing(time):
         return False
     return bool(time[-1] - time[0] < _WILD_DISTANCE) or not _wild(time).any()
 

@@ -70,10 +70,9 @@ class Placement:
         found = self._facing_down(ds) if self.facing_down else self._facing_up(ds)
         ds = ds.drop_vars([AIR, GIVEN_DEPTH], errors="ignore")
         believed = partial(_within, self.deepest)
-        for name, values in found.items():
-            if values is not None:
-                each = values if values.ndim else values.set_dims({"time": ds.sizes["time"]})
-                ds[name] = pointwise(believed, each.to_base_variable())
+        steps = {"time": ds.sizes["time"]}
+        each = {n: v if v.ndim else v.set_dims(steps) for n, v in found.items() if v is not None}
+        ds.update({name: pointwise(believed, v.to_base_variable()) for name, v in each.items()})
         if self.riding:
             return ds.drop_vars("z", errors="ignore")
         placed = "z" in ds.coords and (self.range_factor == 1 or "qa_flags" in ds)

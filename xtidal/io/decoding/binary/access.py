@@ -9,6 +9,8 @@ import numpy as np
 from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array
 
+LONG_WORD = 8
+
 
 def mapped(path: Path, start: int, stop: int, *, in_order: bool = False) -> Array:
     """Return bytes of a file as an array that reads on demand, and is unmapped once dropped.
@@ -57,6 +59,16 @@ def values_at(data: Array, starts: Array, dtype: Any) -> Array:
     """Return the value, which may be a structure, that begins at each start."""
     dtype = np.dtype(dtype)
     return rows(data, starts, dtype.itemsize).view(dtype)[:, 0]
+
+
+def words_from(data: Array, first: int) -> Array:
+    """Return the bytes from the `first` on as 16-bit words."""
+    return data[first : len(data) - (len(data) - first) % 2].view("<u2")
+
+
+def long_words(data: Array) -> Array:
+    """Return the eight bytes from each place on, as one number."""
+    return np.ndarray((len(data) - LONG_WORD + 1,), "<u8", data.data, 0, (1,))
 
 
 def structure(**fields: tuple[int, Any]) -> np.dtype[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.access import values_at
+from xtidal.io.decoding.binary.access import values_at, words_from
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.compiled import compiled
 
@@ -87,8 +87,3 @@ def _word_sums(data: Array, starts: Array, stops: Array) -> Array:
     uneven = np.flatnonzero((stops - starts) & 1)
     sums[uneven] += data[stops[uneven] - 1].astype(np.uint16) << 8
     return sums
-
-
-def words_from(data: Array, first: int) -> Array:
-    """Return the bytes from the `first` on as 16-bit words."""
-    return data[first : len(data) - (len(data) - first) % 2].view("<u2")

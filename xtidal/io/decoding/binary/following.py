@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xtidal.io.decoding.binary.checksums import COMPILED_BYTES, words_from
+from xtidal.io.decoding.binary.access import LONG_WORD, long_words, words_from
+from xtidal.io.decoding.binary.checksums import COMPILED_BYTES
 from xtidal.io.decoding.binary.framing import Found, Framing, searched_records
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.compiled import compiled
@@ -17,7 +18,6 @@ _LEAST_SEARCH, _LONGEST_SEARCH = 1 << 14, 1 << 24
 # Searching this many bytes costs as much as setting out to follow.
 _WORTH_FOLLOWING = 1 << 18
 _MOST_MODELS = 48
-_WORD = 8
 
 
 def sound_records(data: Array, framing: Framing, limit: int) -> Found:
@@ -82,7 +82,7 @@ class _Walk:
                 break
             if not (end := self.search(at, at + 1)):
                 break
-            if end - at < _WORD:
+            if end - at < LONG_WORD:
                 return at
             self.models.append(self._model(self.data[at:end]))
             last, at = at, end
@@ -90,8 +90,10 @@ class _Walk:
 
     def _model(self, record: Array) -> _Model:
         mask = self.framing.telling(record)
-        offsets = np.unique(np.minimum(np.flatnonzero(mask) // _WORD * _WORD, len(record) - _WORD))
-        masks, values = _long_words(mask)[offsets], _long_words(record)[offsets]
+        offsets = np.unique(
+            np.minimum(np.flatnonzero(mask) // LONG_WORD * LONG_WORD, len(record) - LONG_WORD)
+        )
+        masks, values = long_words(mask)[offsets], long_words(record)[offsets]
         checks = self.framing.checksums.places(record, np.zeros(1, int), np.array([len(record)]))
         places = np.array(checks, np.int64)[..., 0]
         return _Model(self.count - 1, len(record), offsets, masks, values & masks, places)
@@ -101,7 +103,7 @@ class _Walk:
         numbers, lengths, offsets, masks, values, checks = zip(*self.models, strict=True)
         starts, like = np.empty((2, (limit - at) // min(lengths) + 1), np.int64)
         count, at = _repeats(
-            data, words_from(data, 0), words_from(data, 1), _long_words(data), at, limit,
+            data, words_from(data, 0), words_from(data, 1), long_words(data), at, limit,
             np.array(numbers), np.array(lengths), np.cumsum([0, *map(len, offsets)]),
             *map(np.concatenate, (offsets, masks, values)), np.array(checks), sums.of_words,
             sums.seed, starts, like,
@@ -109,14 +111,9 @@ class _Walk:
         return starts[:count].copy(), like[:count].copy(), at
 
 
-def _long_words(data: Array) -> Array:
-    """Return the eight bytes from each place on, as one number."""
-    return np.ndarray((len(data) - _WORD + 1,), "<u8", data.data, 0, (1,))
-
-
 @compiled
 def _repeats(
-    data: Array, even: Array, odd: Array, long_words: Array, at: int, limit: int, numbers: Array,
+    data: Array, even: Array, odd: Array, eights: Array, at: int, limit: int, numbers: Array,
     lengths: Array, edges: Array, offsets: Array, masks: Array, values: Array, checks: Array,
     of_words: bool, seed: int, starts: Array, like: Array,
 ) -> tuple[int, int]:  # fmt: skip
@@ -130,7 +127,7 @@ def _repeats(
             if at + lengths[model] <= len(data):
                 differs = index(0)
                 for word in range(index(edges[model]), index(edges[model + 1])):
-                    differs |= long_words[index(at + offsets[word])] & masks[word] ^ values[word]
+                    differs |= eights[index(at + offsets[word])] & masks[word] ^ values[word]
                 if not differs:
                     break
             model = model + 1 if model + 1 < models else 0

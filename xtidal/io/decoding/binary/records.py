@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.access import mapped, rows
+from xtidal.io.decoding.binary.access import LONG_WORD, long_words, mapped, rows
 from xtidal.io.decoding.binary.fields import Field
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import chunk_length, from_reader
@@ -157,14 +157,26 @@ def _along_runs(offset: Array, stride: Array, lengths: Array) -> Array:
     return offsets
 
 
+def _gathered(data: Array, offset: Array, stride: Array, lengths: Array, width: int) -> Array:
+    """Do as `rows` for runs of records. `data` must go on for a long word after the last."""
+    size = int(lengths.sum()) * width
+    flat = np.empty(size + LONG_WORD, np.uint8)
+    _copy_runs(long_words(data), offset, stride, lengths, width, long_words(flat))
+    return flat[:size].reshape(-1, width)
+
+
 @compiled
-def _gather_runs(data: Array, offset: Array, stride: Array, lengths: Array, raw: Array) -> None:
-    width, flat, filled = np.uint64(raw.shape[1]), raw.reshape(-1), np.uint64(0)
+def _copy_runs(
+    source: Array, offset: Array, stride: Array, lengths: Array, width: int, target: Array
+) -> None:
+    """Copy eight bytes at a time; what is too much is overwritten by the next record."""
+    filled = 0
     for run in range(len(offset)):
         for record in range(lengths[run]):
-            start = np.uint64(offset[run] + record * stride[run])
-            for byte in range(width):
-                flat[filled + byte] = data[start + byte]
+            start = offset[run] + record * stride[run]
+            target[np.uint64(filled)] = source[np.uint64(start)]
+            for byte in range(8, width, 8):
+                target[np.uint64(filled + byte)] = source[np.uint64(start + byte)]
             filled += width
 
 
@@ -226,15 +238,15 @@ class Column:
         if high - low > _MAX_MAPPED_BYTES and stop - start > 1:
             halves = ((start, (start + stop) // 2), ((start + stop) // 2, stop))
             return np.concatenate([self._span(*half, whole=False) for half in halves])
-        data = self._shared(int(offset.min()), low, high) if whole else None
-        data = mapped(self.records.path, low, high) if data is None else data
+        end = min(high + LONG_WORD, self.records.size)
+        data = self._shared(int(offset.min()), low, end) if whole else None
+        data = mapped(self.records.path, low, end) if data is None else data
         if len(starts) == 1:
             raw = np.ndarray((stop - start, width), "u1", data.data, 0, (int(stride[0]), 1))
-        elif stop - start < _COMPILED_RECORDS:
+        elif stop - start < _COMPILED_RECORDS or end < high + LONG_WORD:
             raw = rows(data, _along_runs(starts - low, stride, lengths), width)
         else:
-            raw = np.empty((stop - start, width), np.uint8)
-            _gather_runs(data, starts - low, stride, lengths, raw)
+            raw = _gathered(data, starts - low, stride, lengths, width)
         return self.field.physical(raw)
 
     def _shared(self, first: int, low: int, high: int) -> Array | None:

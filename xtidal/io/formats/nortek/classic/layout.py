@@ -4,6 +4,8 @@ A record is 0xA5, an identifier, its length in 16-bit words, its content and a c
 plus the sum of its words. All numbers are little-endian.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from xtidal.io.decoding.binary.access import structure
@@ -116,15 +118,18 @@ MESSAGES = {
 
 def sensor_vector(stored: Array, scale: float) -> Array:
     """Return the motion sensor's vectors in the Vector's axes: its z is -x, and its x is z."""
-    turned = np.empty(stored.shape, np.float32)
-    with np.errstate(all="ignore"):
-        for axis, factor in enumerate((-scale, scale, scale)):
-            np.multiply(stored[:, 2 - axis], np.float32(factor), turned[:, axis])
-    return turned
+    return _rearranged(stored, (2, 1, 0), (-scale, scale, scale))
 
 
 def sensor_matrix(stored: Array) -> Array:
     """Turn matrices from north, east, down to the sensor's axes into ones from x, y, z to earth."""
-    signs = np.outer([1, 1, -1], [-1, 1, 1]).astype(np.float32).ravel()
+    signs = np.outer([1, 1, -1], [-1, 1, 1]).ravel()
+    return _rearranged(stored, (7, 4, 1, 6, 3, 0, 8, 5, 2), signs).reshape(-1, 3, 3)
+
+
+def _rearranged(stored: Array, columns: Iterable[int], factors: Iterable[float]) -> Array:
+    turned = np.empty(stored.shape, np.float32)
     with np.errstate(all="ignore"):
-        return (stored.take([7, 4, 1, 6, 3, 0, 8, 5, 2], axis=1) * signs).reshape(-1, 3, 3)
+        for target, column, factor in zip(turned.T, columns, factors, strict=True):
+            np.multiply(stored[:, column], np.float32(factor), target)
+    return turned
