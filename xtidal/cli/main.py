@@ -1,11 +1,13 @@
 """Parsing the command line, and turning errors into one line and an exit status."""
 
 import argparse
+import gc
 import io
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from xtidal.cli import batch, compare, demo, info, run
@@ -15,6 +17,7 @@ from xtidal.model.version import __version__
 # Each module has `add_arguments(parser)` and `execute(arguments) -> exit status`. One with many
 # flags also has `USAGE`, and `HELP` on those that most runs need.
 _COMMANDS = {"demo": demo, "info": info, "run": run, "batch": batch, "compare": compare}
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 
 class _Command(argparse.ArgumentParser):
@@ -60,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_arguments(command)
     arguments = parser.parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with _seldom_collecting(), warnings.catch_warnings():
             warnings.simplefilter("always", XtidalWarning)
             warnings.showwarning = _show_warning
             return int(_COMMANDS[arguments.command].execute(arguments))
@@ -70,6 +73,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("xtidal: interrupted", file=sys.stderr)
         return 130
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare a short run the searches for garbage among all it imports: a tenth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

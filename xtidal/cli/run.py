@@ -10,6 +10,7 @@ from xtidal.cli.printing import as_json, as_text
 from xtidal.cli.settings import Settings, add_flags, from_flags, read_toml
 from xtidal.io.writing import SUFFIXES
 from xtidal.messages.errors import XtidalError, require
+from xtidal.messages.progress import cluster, scheduler
 from xtidal.stages import STAGES
 
 _CONNECT_SECONDS = 15
@@ -76,7 +77,9 @@ def _scheduler(workers: int | None, address: str | None) -> Iterator[None]:
     if workers is not None and workers < 1:
         raise XtidalError(f"--workers must be at least 1, not {workers}.")
     if address is None:
-        with dask.config.set({"num_workers": workers} if workers else {}):
+        # Unless it is told, dask imports distributed to look for a client.
+        chosen = {} if cluster() else {"scheduler": scheduler()}
+        with dask.config.set(chosen | ({"num_workers": workers} if workers else {})):
             yield
         return
     try:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xarray.conventions import encode_cf_variable
 
 from xtidal.messages.errors import XtidalError
@@ -54,7 +55,8 @@ def write_netcdf(ds: xr.Dataset, path: Path, engine: str, length: int) -> Pendin
             stored = {"chunksizes": (length, *variable.shape[1:]), "contiguous": False}
             variable.encoding |= stored | {"zlib": True, "shuffle": True, "fletcher32": False}
             series[str(name)] = variable
-    writer, store = _Writer(series), _STORES[engine].open(str(path), mode="w")
+    # To choose a lock itself, xarray would import distributed.
+    writer, store = _Writer(series), _STORES[engine].open(str(path), "w", lock=NETCDF4_PYTHON_LOCK)
     try:
         ds.dump_to_store(store, writer=writer)
     finally:

@@ -12,7 +12,7 @@ import xarray as xr
 from xtidal.io.deflating import write_netcdf
 from xtidal.messages.errors import XtidalError, require
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.blocks import is_lazy, map_time_blocks, time_chunks
+from xtidal.numerics.blocks import map_time_blocks, time_chunks
 from xtidal.numerics.pending import Pending, even_spans
 
 SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
@@ -55,10 +55,7 @@ def write(ds: xr.Dataset, path: Path, kind: str = "netcdf") -> Pending[Any]:
     chunks = time_chunks(v for v in ds.variables.values() if "time" in v.dims)
     if kind == "zarr":
         return _write_zarr(ds, path, chunks and max(chunks))
-    if chunks and any(v.chunks and v.dims[:1] == ("time",) for v in ds.data_vars.values()):
-        return write_netcdf(ds, path, engine_for(path), max(chunks))
-    task = ds.to_netcdf(path, engine=engine_for(path), compute=not is_lazy(ds))
-    return Pending(list, besides=[task] * is_lazy(ds))
+    return write_netcdf(ds, path, engine_for(path), max(chunks or [1]))
 
 
 def _write_zarr(ds: xr.Dataset, path: Path, length: Any) -> Pending[Any]:

@@ -1,6 +1,7 @@
 """The speed of a sonic's boom, from its accelerometers."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,15 @@ _LEAST_VALID = 0.5
 def boom_speed(acceleration: Array, rate: float, titanic: bool) -> tuple[Array, Array]:
     """Return the peak and RMS speed in m s-1, for evenly sampled rows of acceleration in g."""
     peak, rms = np.full((2, *acceleration.shape[:-1]), np.nan)
-    for row in np.ndindex(peak.shape):
-        speed = GRAVITY * _speed(acceleration[row], rate, titanic)
-        if len(speed):
-            peak[row], rms[row] = np.abs(speed).max(), np.sqrt(np.mean(speed**2))
+    # Rows without a gap, as most are, are integrated together.
+    whole = np.isfinite(acceleration).all(-1) & (not titanic)
+    speeds: list[tuple[Any, Array]] = [
+        (tuple(row), _speed(acceleration[tuple(row)], rate, titanic)) for row in np.argwhere(~whole)
+    ]
+    for rows, speed in [*speeds, (whole, _integrated(acceleration[whole], rate))]:
+        if speed.size:
+            speed = GRAVITY * speed
+            peak[rows], rms[rows] = np.abs(speed).max(-1), np.sqrt(np.mean(speed**2, -1))
     return peak, rms
 
 
@@ -42,10 +48,10 @@ def _integrated(series: Array, rate: float) -> Array:
     """Integrate in frequency, through a Butterworth high-pass; the unsettled ends are cut off."""
     from scipy import fft
 
-    size = fft.next_fast_len(len(series), real=True)
-    waves = fft.rfft((series - series.mean()).astype(np.float32), size)
+    size = fft.next_fast_len(length := series.shape[-1], real=True)
+    waves = fft.rfft((series - series.mean(-1, keepdims=True)).astype(np.float32), size)
     edge = max(round(_SETTLING_SECONDS * rate), 1)
-    return fft.irfft(waves * _response(size, rate), size)[: len(series)][edge:-edge]
+    return fft.irfft(waves * _response(size, rate), size)[..., :length][..., edge:-edge]
 
 
 @lru_cache(maxsize=8)

@@ -1,11 +1,14 @@
 """One interval of single channels: their limits, their QC codes and their statistics."""
 
 from collections.abc import Mapping, Sequence
+from math import inf, nextafter
+from typing import NamedTuple
 
 import numpy as np
 
 from xtidal.numerics.angles import bearing, wrap
 from xtidal.numerics.arrays import Array
+from xtidal.numerics.compiled import compiled_sums
 from xtidal.tower.model import codes as qc
 from xtidal.tower.model.setup import WATCHED_BITS, Channel
 
@@ -30,44 +33,72 @@ def is_irregular(elapsed: Array, rate: float, titanic: bool) -> bool:
     return bool(off > _IRREGULAR_SHARE * len(steps) or gap)
 
 
-def within(values: Array, limits: Sequence[float], closed: bool) -> Array:
-    """Mark the values between two limits, and if `closed` those on them."""
+class _Moments(NamedTuple):
+    """Of the values between two limits; the deviation is the sample's."""
+
+    number: float
+    mean: float
+    deviation: float
+
+
+def _closed(limits: Sequence[float], already: bool) -> tuple[float, float]:
+    """Return limits that count as inside: unless they `already` do, the next numbers within."""
     low, high = limits
-    return (values >= low) & (values <= high) if closed else (values > low) & (values < high)
+    return (low, high) if already else (nextafter(low, inf), nextafter(high, -inf))
+
+
+def _between(values: Array, *limits: tuple[float, float]) -> list[_Moments]:
+    """Describe the values within each pair of limits, in one call: many make threads queue."""
+    found = np.empty((len(limits), 3))
+    _describe(np.require(values, float, ["C", "W"]), np.array(limits, float), found)
+    return [_Moments(*row) for row in found.tolist()]
+
+
+@compiled_sums
+def _describe(values: Array, limits: Array, found: Array) -> None:
+    for pair in range(len(limits)):
+        low, high = limits[pair]
+        count = total = rest = squares = 0.0
+        for i in range(len(values)):
+            inside = (values[i] >= low) & (values[i] <= high)
+            count, total = count + (1.0 if inside else 0.0), total + (values[i] if inside else 0.0)
+        mean = total / count
+        for i in range(len(values) if count else 0):
+            departure = values[i] - mean if (values[i] >= low) & (values[i] <= high) else 0.0
+            rest, squares = rest + departure, squares + departure * departure
+        # Less what the mean's rounding adds, so that a constant has no deviation.
+        variance = max(squares - rest * rest / count, 0.0) / (count - 1) if count > 1 else np.nan
+        found[pair] = count, mean + rest / count, np.sqrt(variance)
 
 
 def in_range(values: Array, channel: Channel, titanic: bool) -> Array:
     """Return the values, and NaN outside the range limits."""
-    closed = titanic or channel.series.variable in _LIMITS_ARE_READINGS
-    inside = within(values, channel.limits, closed)
-    return values if inside.all() else np.where(inside, values, np.nan)
+    low, high = _closed(channel.limits, titanic or channel.series.variable in _LIMITS_ARE_READINGS)
+    if low <= values.min(initial=inf) and values.max(initial=-inf) <= high:
+        return values
+    return np.where((values >= low) & (values <= high), values, np.nan)
 
 
 def own_codes(values: Array, channel: Channel, target: float, titanic: bool) -> set[int]:
     """Return the codes that a channel's samples earn; a full interval has `target` of them."""
     kind = channel.series.variable
     closed = not titanic and kind in _LIMITS_ARE_READINGS
-    inside = within(values, channel.limits, closed)
-    count, accepted = map(np.count_nonzero, (inside, within(values, channel.accept, closed)))
-    watched = values if count == len(values) else values[np.isfinite(values) if titanic else inside]
+    limits = [_closed(pair, closed) for pair in (channel.limits, channel.accept)]
+    inside, accepted, bad = _between(values, *limits, (channel.bad_value, channel.bad_value))
+    is_constant = inside.deviation < _CONSTANT_BELOW.get(kind, 0)
+    if titanic:
+        finite, ones = _between(values, _closed((-inf, inf), False), (1, 1))
+        is_constant = finite.deviation < _RELATIVE_CONSTANT * abs(finite.mean)
+        is_constant &= ones.number < finite.number
     tests = {
-        qc.FEW_IN_RANGE: count / target < channel.rates[0],
-        qc.FEW_ACCEPTED: accepted / target < channel.rates[1],
-        qc.CONSTANT: _is_constant(watched, kind, titanic),
-        qc.BAD_VALUES: (values == channel.bad_value).all(),
-        qc.NONE_IN_RANGE: not count,
+        qc.FEW_IN_RANGE: inside.number / target < channel.rates[0],
+        qc.FEW_ACCEPTED: accepted.number / target < channel.rates[1],
+        qc.CONSTANT: is_constant,
+        qc.BAD_VALUES: bad.number == len(values),
+        qc.NONE_IN_RANGE: not inside.number,
         qc.STATUS_OFF: kind in WATCHED_BITS and (values < 0.5).sum() >= target / 2,
     }
     return {code for code, met in tests.items() if met}
-
-
-def _is_constant(values: Array, kind: str, titanic: bool) -> bool:
-    if len(values) < 2:
-        return False
-    deviation = values.std(ddof=1)
-    if not titanic:
-        return bool(deviation < _CONSTANT_BELOW.get(kind, 0))
-    return bool(deviation < _RELATIVE_CONSTANT * abs(values.mean()) and not (values == 1).all())
 
 
 def with_links(codes: Mapping[str, set[int]], channels: Sequence[Channel], titanic: bool) -> None:
@@ -88,13 +119,11 @@ def with_links(codes: Mapping[str, set[int]], channels: Sequence[Channel], titan
 
 def mean_and_deviation(values: Array, channel: Channel, titanic: bool) -> tuple[float, float]:
     """Return the mean and sample deviation of screened values; a vane's go round the circle."""
-    inside = within(values, channel.limits, closed=not titanic)
-    values = values if inside.all() else values[inside]
-    if not len(values):
-        return np.nan, np.nan
-    mean = values.mean()
-    if channel.series.variable == "vane_direction" and not titanic:
-        angle = np.radians(values)
-        mean = bearing(np.sin(angle).mean(), np.cos(angle).mean())
-        values = wrap(values - mean)
-    return mean, values.std(ddof=1) if len(values) > 1 else np.nan
+    low, high = _closed(channel.limits, not titanic)
+    (found,) = _between(values, (low, high))
+    if channel.series.variable != "vane_direction" or titanic or not found.number:
+        return found.mean, found.deviation
+    values = values[(values >= low) & (values <= high)]
+    angle = np.radians(values)
+    mean = bearing(np.sin(angle).mean(), np.cos(angle).mean())
+    return float(mean), _between(wrap(values - mean), (-inf, inf))[0].deviation

@@ -26,12 +26,14 @@ def length_scales(
     bounds = (1e-4, 1e7) if titanic else (1 / rate, size / rate)
     times = {"length_zero_crossing": crossing, "length_integral": np.abs(area)}
     times |= {name: np.full(area.shape, np.nan) for name in ("length_kaimal", "length_peak")}
-    for row in np.ndindex(area.shape):
-        use = np.flatnonzero(density[row] > 0)[1:]
-        if len(use) >= _LEAST_BANDS:
-            f, s = frequency[use], density[row][use]
-            times["length_kaimal"][row] = kaimal_time(f, s, variance[row], bounds)
-            times["length_peak"][row] = 1 / (4 * peak_frequency(f, s, titanic))
+    # Rows that have the same bands, as most do, are fitted together.
+    positive = density > 0
+    for bands in {row.tobytes(): row for row in positive.reshape(-1, len(frequency))}.values():
+        if len(use := np.flatnonzero(bands)[1:]) >= _LEAST_BANDS:
+            rows = (positive == bands).all(-1)
+            f, s = frequency[use], density[rows][:, use]
+            times["length_kaimal"][rows] = kaimal_time(f, s, variance[rows], bounds)
+            times["length_peak"][rows] = 1 / (4 * peak_frequency(f, s, titanic))
     if titanic:
         times["length_all_lags"] = np.trapezoid(correlation, dx=1 / rate)
     return {name: speed * time for name, time in times.items()}
@@ -52,35 +54,37 @@ def banded_spectrum(fluctuations: Array, rate: float, restore: bool) -> tuple[Ar
 
 
 def kaimal_time(
-    frequency: Array, density: Array, variance: float, bounds: tuple[float, float]
-) -> float:
+    frequency: Array, density: Array, variance: Array | float, bounds: tuple[float, float]
+) -> Array:
     """Fit S = variance 4 T / (1 + 6 f T)^(5/3) in logarithms, and return T = L / U in s.
 
-    NaN if the best fit lies on a bound.
+    `density` is (..., band). NaN if the best fit lies on a bound.
     """
-    low, high = np.log(bounds)
-    target = np.log(density / (4 * variance))
+    target = np.log(density / (4 * np.asarray(variance)[..., None]))
+    low, high = (np.full(target.shape[:-1], np.log(bound)) for bound in bounds)
     for _ in range(_SEARCH_ROUNDS):
-        trial = np.linspace(low, high, _SEARCH_POINTS)[:, None]
-        model = trial - 5 / 3 * np.log1p(6 * frequency * np.exp(trial))
-        best = int(((target - model) ** 2).sum(1).argmin())
-        low, high = trial[max(best - 1, 0), 0], trial[min(best + 1, _SEARCH_POINTS - 1), 0]
-    time = float(np.exp(trial[best, 0]))
-    return time if bounds[0] * 1.001 < time < bounds[1] / 1.001 else np.nan
+        trial = np.linspace(low, high, _SEARCH_POINTS)
+        model = trial[..., None] - 5 / 3 * np.log1p(6 * frequency * np.exp(trial)[..., None])
+        best = ((target - model) ** 2).sum(-1).argmin(0)
+        around = np.clip([best - 1, best, best + 1], 0, _SEARCH_POINTS - 1)
+        low, found, high = np.take_along_axis(trial, around, 0)
+    time = np.exp(found)
+    return np.where((bounds[0] * 1.001 < time) & (time < bounds[1] / 1.001), time, np.nan)
 
 
-def peak_frequency(frequency: Array, density: Array, titanic: bool) -> float:
+def peak_frequency(frequency: Array, density: Array, titanic: bool) -> Array:
     """Return where a cubic through log(f S) against log f peaks, in Hz; NaN at an end.
 
-    TITANIC takes the degree, 1 to 3, with the largest F statistic, and accepts an end.
+    `density` is (..., band). TITANIC takes the degree, 1 to 3, with the largest F statistic, and
+    accepts an end.
     """
-    x, y = np.log10(frequency), np.log10(frequency * density)
-    fits = []
+    x, y = np.log10(frequency), np.log10(frequency * density).reshape(-1, len(frequency)).T
+    grid, scores, tops = np.arange(x[0], x[-1] + 1e-9, _PEAK_STEP), [], []
     for degree in (1, 2, 3) if titanic else (3,):
         coefficients = np.polyfit(x, y, degree)
-        fitted = np.polyval(coefficients, x)
-        explained, left = ((fitted - y.mean()) ** 2).sum(), ((y - fitted) ** 2).sum()
-        fits.append((explained / degree * (len(x) - degree - 1) / max(left, 1e-300), coefficients))
-    grid = np.arange(x[0], x[-1] + 1e-9, _PEAK_STEP)
-    top = int(np.polyval(max(fits, key=lambda fit: fit[0])[1], grid).argmax())
-    return float(10 ** grid[top]) if titanic or 0 < top < len(grid) - 1 else np.nan
+        fitted = np.polyval(coefficients, x[:, None])
+        explained, left = ((fitted - y.mean(0)) ** 2).sum(0), ((y - fitted) ** 2).sum(0)
+        scores.append(explained / degree * (len(x) - degree - 1) / np.maximum(left, 1e-300))
+        tops.append(np.polyval(coefficients, grid[:, None]).argmax(0))
+    top = np.choose(np.argmax(scores, 0), tops).reshape(density.shape[:-1])
+    return np.where(titanic | ((top > 0) & (top < len(grid) - 1)), 10 ** grid[top], np.nan)

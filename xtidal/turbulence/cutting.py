@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ class Cut:
     edges: Array
     slots: Array
 
-    @property
+    @cached_property
     def filled(self) -> Array:
         """The numbers of the windows that hold samples."""
         return np.flatnonzero(np.diff(self.edges))

@@ -138,11 +138,16 @@ class Cells:
 
 def from_beams(analysis: Analysis, cells: Cells, beams: Array, **earth: Array) -> dict[str, Array]:
     """Return the results for a profiler's screened `beams`, and the velocity made of them."""
+    # All cells beyond the surface give the same, so only the first of them is worked on.
+    count, seen = beams.shape[1], np.flatnonzero(~np.isnan(earth["east"]).all(axis=(0, 2)))
+    needed = min(seen.max(initial=0) + 2, count)
+    beams, earth = beams[:, :needed], {name: part[:, :needed] for name, part in earth.items()}
     results, _ = _flow(analysis, **earth)
     # A cell that fails as a whole, as in the side lobes, fails in every beam.
     beams = np.where(np.isnan(earth["east"])[..., None, :], np.nan, beams)
     along = analysis.fluctuations(analysis.covered(beams), analysis.options.beam_noise)
-    return results | _along_beams(analysis, cells, along, results["mean_speed"])
+    results |= _along_beams(analysis, cells, along, results["mean_speed"])
+    return {name: v[:, np.minimum(np.arange(count), needed - 1)] for name, v in results.items()}
 
 
 def from_combined_beams(

@@ -42,10 +42,13 @@ def orbital_motion(fluctuations: Array, rate: float) -> Array | None:
     )
     if not wavy.any():
         return None
-    raised = wavy[..., None, None] & (smooth[0] > _RAISED)
-    removed = np.zeros_like(series)
-    removed[..., low:high] = waves[..., low:high] * (1 - np.where(raised, smooth[0], 1) ** -0.5)
-    return np.asarray(fft.idct(removed, norm="ortho") + 0 * fluctuations)
+    hump, motion = smooth[0][wavy], 0 * fluctuations
+    removed = np.zeros((*hump.shape[:-1], count), series.dtype)
+    removed[..., low:high] = waves[wavy, :, low:high] * (
+        1 - np.where(hump > _RAISED, hump, 1) ** -0.5
+    )
+    motion[wavy] += fft.idct(removed, norm="ortho")
+    return motion
 
 
 def _turbulence_level(power: Array, frequency: Array, below: slice, above: slice) -> Array:

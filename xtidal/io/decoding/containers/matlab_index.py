@@ -139,7 +139,7 @@ def columns(
         padded = np.frombuffer(names, f"S{struct.unpack('<I', width)[0]}").tolist()
         fields = (one.partition(b"\0")[0].decode("latin-1") for one in padded)
         return {n: _numbers(part) for n, part in zip(fields, parts, strict=True) if n in members}
-    except (ValueError, TypeError, IndexError, struct.error, zlib.error) as error:
+    except (ValueError, TypeError, IndexError, struct.error) as error:
         raise XtidalError(f"{path} is a damaged MATLAB file: {error}") from error
 
 
@@ -171,11 +171,16 @@ def field(value: Any, path: str, default: Any = None) -> Any:
 
 
 def _unpacked(stored: bytes) -> bytes:
-    """Inflate here, since zlib in one call lets other threads run."""
+    """Inflate here, since one call lets other threads run."""
+    from isal import isal_zlib
+
     if stored[0] != COMPRESSED:
         return stored
-    stream = zlib.decompressobj()
-    matrix = stream.decompress(memoryview(stored)[8:], limits.MAX_UNPACKED_BYTES)
+    stream = isal_zlib.decompressobj()
+    try:
+        matrix = stream.decompress(memoryview(stored)[8:], limits.MAX_UNPACKED_BYTES)
+    except isal_zlib.error as error:
+        raise ValueError(error) from error
     if not stream.eof:
         raise ValueError("a variable is cut short, or too large")
     return matrix
