@@ -1,6 +1,9 @@
 """The results that need a tower's samples: one task for each screened interval."""
 
+import pickle
+import zlib
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -114,14 +117,9 @@ def measured(ds: xr.Dataset, measure: Measure) -> tuple[Results, dict[str, Array
     inputs = {name: ds.variables[name] for name in names}
     span = np.diff(ds["time_bounds"].values, axis=1)[:, 0] / SECOND
     inputs["nodes"] = xr.Variable("time", (span * tower.setup.rate + 1e-6).astype(int))
-    tasks = map_intervals(measure, inputs, np.ones(ds.sizes["time"], int))
-    parts = compute(list(tasks.to_delayed(optimize_graph=False)), "stats")
-    groups = {
-        group: {name: np.stack([part[group][name] for part in parts]) for name in members}
-        for group, members in parts[0].items()
-    }
-    del parts
+    tasks = map_intervals(partial(_small, measure), inputs, np.ones(ds.sizes["time"], int))
     release_freed_memory()
+    groups = _stacked(compute(list(tasks.to_delayed(optimize_graph=False)), "stats"))
     passed_on = groups.pop("")
     quality = {n: (ds[n].dims, passed_on[n]) for n in names if n.endswith(("_qc", "qc_codes"))}
     codes = stored_codes(
@@ -141,6 +139,24 @@ def measured(ds: xr.Dataset, measure: Measure) -> tuple[Results, dict[str, Array
         for name in ("sonic_dissipation_rate", "structure_parameter_velocity"):
             results.codes[name] |= qc.raised(off, qc.NOT_INERTIAL)
     return results, {name: passed_on[name] for name in SONIC_SHARES if name in passed_on}
+
+
+def _small(measure: Measure, block: dict[str, Array]) -> bytes:
+    """Pack an interval's results, whose many small arrays would take five times the room."""
+    return zlib.compress(pickle.dumps(measure(block)), 1)
+
+
+def _stacked(parts: list[bytes]) -> dict[str, dict[str, Array]]:
+    release_freed_memory()
+    groups: dict[str, dict[str, Array]] = {}
+    for row, part in enumerate(parts):
+        for group, members in pickle.loads(zlib.decompress(part)).items():
+            own = groups.setdefault(group, {})
+            for name, values in members.items():
+                if not row:
+                    own[name] = np.empty((len(parts), *np.shape(values)), np.result_type(values))
+                np.copyto(own[name][row, ...], values, casting="safe")
+    return groups
 
 
 def _cup_codes(name: str, codes: dict[str, Array], measure: Measure) -> Array:
