@@ -16,7 +16,7 @@ from xtidal.model.provenance import is_tower, product_of
 from xtidal.model.variables import VARIABLES
 from xtidal.numerics.angles import compass
 from xtidal.numerics.blocks import reader_of
-from xtidal.numerics.times import is_increasing
+from xtidal.numerics.times import is_increasing, is_sound
 
 RECORDED_VELOCITIES = ("beam_velocity", "instrument_velocity", "ship_velocity")
 HEIGHTS = ("z", "z_surface", "range")
@@ -53,10 +53,10 @@ def conform(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
             constant = np.full(ds.sizes["time"], float(ds[name]))
             ds = ds.drop_vars(name).assign({name: ("time", constant, ds[name].attrs)})
     ds = ds.reset_coords([name for name in _SENSORS if name in ds.coords])
-    for name, variable in list(ds.variables.items()):
+    for key, variable in list(ds.variables.items()):
         order = [dim for dim in ("time", "bin", "beam") if dim in variable.dims]
         if "time" in order and variable.dims[: len(order)] != tuple(order):
-            ds[name] = ds[name].transpose(*order, ...)
+            ds[key] = ds[key].transpose(*order, ...)
     _check_heights(ds)
     return ds
 
@@ -123,6 +123,8 @@ def with_sound_time(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
         except ValueError as error:
             raise XtidalError(f"time holds a date that cannot be right: {error}") from error
     time = ds["time"].values
+    if is_sound(time):
+        return ds
     if len(time) > 1 and not is_increasing(time) and len(np.unique(time)) == len(time):
         # With no stamp repeated, nothing speaks against the stamps themselves.
         notes.routine("sorted_by_time", "The samples were not in order of time, and were sorted.")

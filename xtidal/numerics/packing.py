@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -33,15 +32,12 @@ def unpacked(parts: Sequence[Packed]) -> Array:
     """Return the columns one after the other."""
     from isal import isal_zlib
 
-    edges = np.cumsum([0, *(part.count for part in parts)])
-    whole = np.empty(edges[-1], f"u{parts[0].dtype.itemsize}")
-
-    def fill(number: int) -> None:
-        steps = np.frombuffer(isal_zlib.decompress(parts[number].steps), whole.dtype)
+    whole, start = np.empty(sum(part.count for part in parts), f"u{parts[0].dtype.itemsize}"), 0
+    for part in parts:
+        steps = np.frombuffer(isal_zlib.decompress(part.steps), whole.dtype)
         if whole.itemsize > 1:
-            np.cumsum(steps, out=whole[edges[number] : edges[number + 1]], dtype=whole.dtype)
+            np.cumsum(steps, out=whole[start : start + part.count], dtype=whole.dtype)
         else:
-            whole[edges[number] : edges[number + 1]] = steps
-
-    in_threads(fill, range(len(parts)))
+            whole[start : start + part.count] = steps
+        start += part.count
     return whole.view(parts[0].dtype)

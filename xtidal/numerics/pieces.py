@@ -43,15 +43,18 @@ def piece_tasks(
     calls: Sequence[Callable[..., Any]], series: Sequence[Any], spans: Sequence[Span]
 ) -> list[Any]:
     """Do as `map_pieces`, as delayed objects that each give the next few results."""
-    import dask
+    from dask.delayed import Delayed
 
     program, arrays = Program.of(series)
     if arrays:
         listed = [partial(_listed, call) for call in calls]
         return list(run_pieces(listed, program, arrays, spans).to_delayed(optimize_graph=False))
-    shared = dask.delayed(program, name=f"program-{uuid.uuid4().hex}", traverse=False)
-    pairs = list(zip(calls, spans, strict=True))
-    return [dask.delayed(partial(_several, some))(shared) for some in in_tasks(pairs)]
+    name = f"pieces-{uuid.uuid4().hex}"
+    tasks = {
+        f"{name}-{number}": (partial(_several, some), f"program-{name}")
+        for number, some in enumerate(in_tasks(list(zip(calls, spans, strict=True))))
+    }
+    return [Delayed(key, {key: task, f"program-{name}": program}) for key, task in tasks.items()]
 
 
 def _listed(call: Callable[..., Any], *rows: Array) -> Parcel:

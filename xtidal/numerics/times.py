@@ -96,7 +96,7 @@ def increasing(time: Array, notes: Notes, source: str) -> Array | slice:
     Stamps that are no date or out of line are left out. Where the clock covers a period twice,
     the longer unbroken run is kept.
     """
-    if len(time) and _is_sound(time):
+    if len(time) and is_sound(time):
         return slice(None)
     usable = ~np.isnat(time)
     usable[usable] = ~_out_of_line(time[usable])
@@ -130,7 +130,8 @@ def is_increasing(time: Array) -> bool:
     return not np.isnat(time[:1]).any() and bool((counts[1:] > counts[:-1]).all())
 
 
-def _is_sound(time: Array) -> bool:
+def is_sound(time: Array) -> bool:
+    """Say whether `increasing` would keep all of one or more stamps as they are."""
     if not is_increasing(time):
         return False
     return bool(time[-1] - time[0] < _WILD_DISTANCE) or not _wild(time).any()

@@ -167,12 +167,14 @@ class Windows:
         """Return all sums, from each block's window numbers and its sums for those windows."""
         totals: Sums = {}
         for numbers, sums in blocks:
+            unbroken = len(numbers) and numbers[-1] - numbers[0] == len(numbers) - 1
+            rows = slice(numbers[0], numbers[-1] + 1) if unbroken else numbers
             for name, (total, count) in sums.items():
                 if name not in totals:
                     shape = (len(self.start), *total.shape[1:])
                     totals[name] = np.zeros(shape), np.zeros(shape, np.int32)
-                totals[name][0][numbers] += total
-                totals[name][1][numbers] += count
+                totals[name][0][rows] += total
+                totals[name][1][rows] += count
         return totals
 
     def within(self, start: int, stop: int) -> tuple[Array, Array]:

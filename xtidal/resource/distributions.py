@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xtidal.messages.errors import XtidalError
-from xtidal.numerics.arrays import Array, ratio
+from xtidal.numerics.arrays import Array
 from xtidal.numerics.threads import in_threads
 from xtidal.resource.currents import power_density
 
@@ -55,7 +55,8 @@ def distributions(
             f"Speeds up to {fastest:g} m/s make too many classes. Check the units, or widen "
             "hist_ds, hist_dd and hist_dp."
         )
-    joint, by_power = np.empty((2 * top + 1, sectors, cells), int), np.empty((powers, cells), int)
+    joint = np.moveaxis(np.empty((cells, 2 * top + 1, sectors), int), 0, -1)
+    by_power = np.empty((powers, cells), int)
 
     def tally(cell: int) -> None:
         valid = np.isfinite(signed[:, cell])
@@ -67,13 +68,13 @@ def distributions(
         by_power[:, cell] = np.bincount(power, minlength=powers)
 
     in_threads(tally, range(cells))
-    total = by_power.sum(0)
+    total = np.where(by_power.any(0), by_power.sum(0), np.nan)
     by_velocity = joint.sum(1)
     probabilities = {
-        "joint_probability": (("velocity_bin", "direction_bin", "bin"), ratio(joint, total)),
-        "velocity_probability": (("velocity_bin", "bin"), ratio(by_velocity, total)),
-        "speed_probability": (("speed_bin", "bin"), ratio(fold(by_velocity), total)),
-        "power_density_probability": (("power_density_bin", "bin"), ratio(by_power, total)),
+        "joint_probability": (("velocity_bin", "direction_bin", "bin"), joint / total),
+        "velocity_probability": (("velocity_bin", "bin"), by_velocity / total),
+        "speed_probability": (("speed_bin", "bin"), fold(by_velocity) / total),
+        "power_density_probability": (("power_density_bin", "bin"), by_power / total),
     }
     coordinates = [
         classes("velocity_bin", np.arange(-top, top + 1), speed_width),

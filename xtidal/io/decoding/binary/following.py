@@ -105,8 +105,8 @@ class _Walk:
         count, at = _repeats(
             data, words_from(data, 0), words_from(data, 1), long_words(data), at, limit,
             np.array(numbers), np.array(lengths), np.cumsum([0, *map(len, offsets)]),
-            *map(np.concatenate, (offsets, masks, values)), np.array(checks), sums.of_words,
-            sums.seed, starts, like,
+            np.concatenate(offsets), np.concatenate(masks), np.concatenate(values),
+            np.array(checks), sums.of_words, sums.seed, starts, like,
         )  # fmt: skip
         return starts[:count].copy(), like[:count].copy(), at
 

@@ -179,7 +179,7 @@ def _unpacked(stored: bytes) -> bytes:
     stream = isal_zlib.decompressobj()
     try:
         matrix = stream.decompress(memoryview(stored)[8:], limits.MAX_UNPACKED_BYTES)
-    except isal_zlib.error as error:
+    except isal_zlib.error as error:  # type: ignore[misc]
         raise ValueError(error) from error
     if not stream.eof:
         raise ValueError("a variable is cut short, or too large")

@@ -72,10 +72,16 @@ def as_horizontal(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     return ds.assign_attrs(orientation="sideways")
 
 
+def votes(records: Records, in_water: Array) -> Array:
+    """Count each layout's records: those in water, as a head on deck may lie any way up."""
+    if len(records.first) == 1 or not in_water.any():
+        return np.bincount(records.layout, records.lengths)
+    return np.bincount(records.layout, np.add.reduceat(in_water, records.first, dtype=np.int32))
+
+
 def usual_state(records: Records, in_water: Array) -> int:
-    """Return the commonest layout. A head on deck may lie any way up, so those in water decide."""
-    wet = np.add.reduceat(in_water, records.first, dtype=np.int32)
-    return int(np.bincount(records.layout, wet if wet.any() else records.lengths).argmax())
+    """Return the layout with the most `votes`."""
+    return int(votes(records, in_water).argmax())
 
 
 def mark_overturned(ds: xr.Dataset, records: Records, differs: Array, notes: Notes) -> None:

@@ -70,30 +70,30 @@ class _Slow:
         wanted = wanted % self.count
         if not wanted.size:
             return np.empty(0, self.dtype)[:, *key[1:]]
-        values, slope, begins = self._lines(wanted.min(), wanted.max())
-        line = np.searchsorted(begins, wanted, side="right") - 1
-        since = (wanted - begins[line]).astype(np.float32)
-        return self._wrapped(np.asarray(slope[line] * since + values[line]))[..., *key[1:]]
+        line = np.searchsorted(self.begins, wanted, side="right") - 1
+        needed, which = np.unique(line, return_inverse=True)
+        following = np.minimum(needed + 1, len(self.begins) - 1)
+        values, ends = self.readings[(np.stack([needed, following], 1).ravel(),)].reshape(-1, 2).T
+        slope, which = self._slope(ends - values, self.widths[needed]), which.reshape(line.shape)
+        since = (wanted - self.begins[line]).astype(np.float32)
+        return self._wrapped(np.asarray(slope[which] * since + values[which]))[..., *key[1:]]
 
-    def _lines(self, first: int, last: int) -> tuple[Array, Array, Array]:
-        """Return the value, slope and first sample of the readings that these samples need."""
-        low, high = np.searchsorted(self.begins, [first, last], side="right")
-        near = slice(low - 1, high)
-        values, widths = self.readings[(slice(low - 1, high + 1),)], self.widths[near]
-        change = np.diff(values, append=values[-1])[: len(widths)]
+    def _slope(self, change: Array, widths: Array) -> Array:
         if self.circular:
             change = (change + 180) % 360 - 180
-        slope = np.where(widths > 0, change / np.maximum(widths, 1), 0).astype(np.float32)
-        return values[: len(widths)], slope, self.begins[near]
+        return np.where(widths > 0, change / np.maximum(widths, 1), 0).astype(np.float32)
 
     def _span(self, start: int, stop: int) -> Array:
-        values, slope, begins = self._lines(start, stop - 1)
+        low, high = np.searchsorted(self.begins, [start, stop - 1], side="right")
+        begins, widths = self.begins[low - 1 : high], self.widths[low - 1 : high]
+        values = self.readings[(slice(low - 1, high + 1),)]
+        slope = self._slope(np.diff(values, append=values[-1])[: len(widths)], widths)
         lengths = np.diff(begins, append=stop)
         longest = lengths.max()
         if longest * len(lengths) > 2 * (stop - start) + 1000:
             return self[(np.arange(start, stop),)]
         table = np.multiply.outer(slope, np.arange(longest, dtype=np.float32))
-        table += values[:, None]
+        table += values[: len(widths), None]
         return self._wrapped(_unpadded(table, lengths)[start - begins[0] :])
 
     def _wrapped(self, values: Array) -> Array:

@@ -18,6 +18,7 @@ from xtidal.io.formats.common.raw import (
     mark_overturned,
     named,
     recognised,
+    votes,
 )
 from xtidal.io.formats.rdi.pd0 import layout, vmdas
 from xtidal.io.formats.rdi.pd0.cells import by_set_up, common_cells, regridded
@@ -77,13 +78,11 @@ class _Ensembles:
         self.group, self.records, self.layouts = group, group.records, layouts
         self.time, self.in_water = group.columns["time"], group.columns["in_water"]
         self.used = np.unique(self.records.layout)
-        # A head on deck may lie any way up, so those in the water decide.
-        wet = np.add.reduceat(self.in_water, self.records.first, dtype=np.int32)
-        voters = wet if wet.any() else self.records.lengths
-        votes = np.bincount(self.records.layout, voters, minlength=len(layouts))
+        counts = votes(self.records, self.in_water)
         self.facing_up = np.array([one.fixed["system"] & layout.FACING_UP > 0 for one in layouts])
-        mostly_up = 2 * votes[self.facing_up].sum() > votes.sum()
-        self.usual_number = int((votes * (self.facing_up == mostly_up)).argmax())
+        up = self.facing_up[: len(counts)]
+        mostly_up = 2 * counts[up].sum() > counts.sum()
+        self.usual_number = int((counts * (up == mostly_up)).argmax())
         self.usual = layouts[self.usual_number]
         self.grid = common_cells([layouts[number] for number in self.used])
         self.cells = self.grid or self.usual.cells
