@@ -53,9 +53,11 @@ class Parcel:
 
 def in_tasks(items: Sequence[Any], tasks_a_thread: int = 12) -> list[Sequence[Any]]:
     """Share out work that is quickly done, of which a cluster's every task would cost a fifth."""
-    threads = sum(client.nthreads().values()) if (client := cluster()) else len(items)
-    size = min(max(len(items) // (tasks_a_thread * max(threads, 1)), 1), _MOST_IN_A_TASK)
-    return [items[start : start + size] for start in range(0, len(items), size)]
+    threads = max(sum(client.nthreads().values()) if (client := cluster()) else len(items), 1)
+    # As many for each thread, and of one size, so that the threads finish together.
+    rounds = max(tasks_a_thread, -(-len(items) // (threads * _MOST_IN_A_TASK)))
+    count = min(rounds * threads, len(items))
+    return [items[len(items) * n // count : len(items) * (n + 1) // count] for n in range(count)]
 
 
 def compute(tasks: Sequence[Any], label: str) -> list[Any]:
@@ -70,11 +72,11 @@ def compute(tasks: Sequence[Any], label: str) -> list[Any]:
             from distributed import as_completed
 
             futures = client.compute(list(tasks), retries=_RETRIES)
+            results = {}
             for future in as_completed(futures, loop=client.loop):
-                if future.status == "error":
-                    raise future.exception()
+                results[future.key] = future.result()
                 bar.update()
-            return list(client.gather(futures))
+            return [results[future.key] for future in futures]
         keys = {task.key for task in tasks}
         with Callback(posttask=lambda key, *_: bar.update(key in keys)):
             return list(dask.compute(*tasks, scheduler=scheduler()))

@@ -1,13 +1,30 @@
-"""Advice to glibc's allocator, around a pass over a long record. Other systems get none."""
+"""Memory for long records: plain pages, and advice to glibc's allocator around a pass."""
 
 import ctypes
 import functools
+import mmap
 import sys
 from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from xtidal.numerics.arrays import Array
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 # The most to which glibc raises these by itself.
 _LARGEST_KEPT = 1 << 25
+_LEAST_IN_HUGE_PAGES = 1 << 22
+
+
+def long_zeros(count: int, dtype: Any) -> Array:
+    """Return zeros in small pages, each of which takes memory only once it is written.
+
+    NumPy asks for pages of 2 MB, which Linux is slow to find when files fill its cache.
+    """
+    if (size := count * np.dtype(dtype).itemsize) < _LEAST_IN_HUGE_PAGES:
+        return np.zeros(count, dtype)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype)
 
 
 @functools.cache

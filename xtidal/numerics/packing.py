@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from xtidal.numerics.arrays import Array
+from xtidal.numerics.memory import long_zeros
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def unpacked(parts: Sequence[Packed]) -> Array:
     """Return the columns one after the other."""
     from isal import isal_zlib
 
-    whole, start = np.empty(sum(part.count for part in parts), f"u{parts[0].dtype.itemsize}"), 0
+    whole, start = long_zeros(sum(part.count for part in parts), f"u{parts[0].dtype.itemsize}"), 0
     for part in parts:
         steps = np.frombuffer(isal_zlib.decompress(part.steps), whole.dtype)
         if whole.itemsize > 1:

@@ -1,6 +1,5 @@
 """Many 20 Hz MATLAB files of one set-up, as one Dataset that keeps little but their time stamps."""
 
-import mmap
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -16,6 +15,7 @@ from xtidal.messages.notes import Note, Notes
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import from_reader
 from xtidal.numerics.joined import Joined
+from xtidal.numerics.memory import long_zeros
 from xtidal.numerics.packing import Packed, unpacked
 from xtidal.tower.formats.series import Rows, cleaned_time, dataset, sorted_out
 from xtidal.tower.model.setup import Setup
@@ -78,7 +78,7 @@ def joined(
         return array
 
     sizes = [file.time.count for file in files]
-    file_rows = _zeros(sum(sizes))
+    file_rows = long_zeros(sum(sizes), np.int32)
     file_rows[np.cumsum([0, *sizes[:-1]])] = [file.row_count for file in files]
     array, time = arrays(files, [file.rows for file in files], sizes), [f.time for f in files]
     channels = dataset(measured, others, unpacked(time), array, {"file_rows": ("time", file_rows)})
@@ -100,8 +100,3 @@ def _part(
     path, elements, rows = stored[part]
     structs = {name: Element(*elements[places[name]].tolist()) for name in names if name}
     return read(structs, path, names, rows, (int(edges[part + 1] - edges[part]), *shape))[wanted]
-
-
-def _zeros(count: int) -> Array:
-    """Return zeros that take no memory until written; NumPy's come in pages of 2 MB."""
-    return np.frombuffer(mmap.mmap(-1, 4 * count, access=mmap.ACCESS_COPY), np.int32)

@@ -12,6 +12,7 @@ from xtidal.io.decoding.binary.fields import Field
 from xtidal.io.decoding.binary.records import Records
 from xtidal.io.formats.nortek.classic import layout
 from xtidal.numerics.arrays import Array, ratio
+from xtidal.numerics.memory import long_zeros
 from xtidal.numerics.threads import in_threads
 from xtidal.numerics.times import NOT_A_TIME, SECOND
 
@@ -179,7 +180,7 @@ def _along_lines(
     epoch: np.datetime64, edges: Array, at_edge: Array, step: Array, count: int
 ) -> Array:
     """Return the stamps of samples that are evenly spaced from each edge to the next."""
-    time = np.empty(count, np.int64)
+    time = long_zeros(count, np.int64)
     # Whole seconds are kept apart, so that rounding is the same everywhere in a long record.
     whole = np.floor(at_edge)
     base, part = epoch.astype(np.int64) + whole.astype(np.int64) * 10**9, (at_edge - whole) * 1e6
