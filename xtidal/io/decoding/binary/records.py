@@ -53,7 +53,7 @@ class Records:
         begins[1:-1] &= relaid[1:-1] | begins[:-2] | ~begins[2:]
         first = np.flatnonzero(begins)
         return cls(
-            path.resolve(), len(offsets), first, offsets[first], strides[first], layouts[first]
+            path.absolute(), len(offsets), first, offsets[first], strides[first], layouts[first]
         )
 
     @classmethod

@@ -49,6 +49,9 @@ def _measure(data: Array, starts: Array) -> Array:
     header_bytes = data[1:].take(starts)
     for size, dtype in ((_SHORT_HEADER, "<u2"), (_LONG_HEADER, "<u4")):
         which = np.flatnonzero(header_bytes == size)
+        # The header's own checksum sheds false starts before they take any room.
+        words = rows(data, starts[which], size).view("<u2").T
+        which = which[sum(words[:-1], np.uint16(nortek_layout.CHECKSUM_SEED)) == words[-1]]
         lengths[which] = values_at(data, starts[which] + 4, dtype).astype(np.int64) + size
     return lengths
 

@@ -20,6 +20,7 @@ from xtidal.numerics.times import NOT_A_TIME, from_calendar
 NOT_CURRENTS = None
 _IN_WATER_DAPA = 1000
 _SHORTEST_LEADER = 28
+_BATCH = 1 << 13
 # By the clock's first byte; 0 makes no date.
 _YEARS = np.zeros(256, np.int16)
 _YEARS[:100] = np.arange(100) + np.where(np.arange(100) >= layout.FIRST_YEAR, 1900, 2000)
@@ -141,7 +142,7 @@ def _telling(ensemble: Array) -> Array:
     return mask
 
 
-def _block_table(data: Array, starts: Array) -> tuple[Array, Array, Array, list[int]]:
+def _block_table(data: Array, starts: Array) -> tuple[Array, Array, Array, Array]:
     """Return the known blocks' offsets and lengths, (ensemble, block), and who has navigation.
 
     Last come the identifiers of other blocks.
@@ -152,7 +153,7 @@ def _block_table(data: Array, starts: Array) -> tuple[Array, Array, Array, list[
     place[list(layout.NAVIGATION_IDS)] = known + 1
     place[list(layout.BLOCK_IDS.values())] = range(known)
     of_currents = data[starts[ensemble] + 1] == layout.ENSEMBLE_SYNC[1]
-    unread = np.unique(identifier[(place[identifier] == known) & of_currents]).tolist()
+    unread = np.unique(identifier[(place[identifier] == known) & of_currents])
     offsets, sizes = np.zeros((2, len(starts), known + 2), np.uint16)
     cell = ensemble * (known + 2) + place[identifier]
     offsets.ravel()[cell], sizes.ravel()[cell] = offset, size
@@ -168,7 +169,8 @@ def _leaders(data: Array, starts: Array, offsets: Array, sizes: Array, dtype: np
 
 def _summarise(data: Array, found: Found) -> Summary:
     starts, like = found.model_starts, found.like
-    offsets, sizes, navigated, unread = _block_table(data, starts)
+    tables = (_block_table(data, starts[n : n + _BATCH]) for n in range(0, len(starts), _BATCH))
+    offsets, sizes, navigated, unread = map(np.concatenate, zip(*tables, strict=True))
     group, numbers = np.zeros((2, len(starts)), np.int32)
     usable = data[starts + 1] == layout.ENSEMBLE_SYNC[1]
     usable &= (sizes[:, 0] >= layout.FIXED_LEADER.itemsize) & (sizes[:, 1] >= _SHORTEST_LEADER)
@@ -184,7 +186,7 @@ def _summarise(data: Array, found: Found) -> Summary:
     leaders = (found.starts + offsets[:, 1].take(like))[timed]
     gauged = (sizes[:, 1] >= layout.PRESSURE_AT + 4).take(like)[timed]
     time[timed], in_water[timed] = _readings(data, leaders, gauged)
-    labels: Any = {"group": list(groups), "layout": layouts, "unread": unread}
+    labels: Any = {"group": list(groups), "layout": layouts, "unread": unread.tolist()}
     # Other packets have the layout 0, for which a block of them alone has no label.
     return columns | {"time": time, "in_water": in_water}, {n: v for n, v in labels.items() if v}
 
