@@ -27,8 +27,12 @@ def run(folder: Path, scale: float = 1.0):
     )
     for name, path in (("PD0", pd0), ("Signature", signature), ("Vector", vector)):
         yield _gain(f"{name} chain", partial(chain.ours, path))
-    one, two = best(*(partial(_on_a_cluster, pd0, workers) for workers in (1, 2)))
-    yield "PD0 chain, two workers against one", f"{one.seconds / two.seconds:.2f} times", "1.7"
+    large = write_pd0(folder / "large.000", int(4_360_000 * scale), head=Workhorse(interval=0.5))
+    for path in (chain.head_of(large, 1000 * scale), large):
+        one, two = best(*(partial(_on_a_cluster, path, workers) for workers in (1, 2)))
+        what = f"PD0 chain, {chain.megabytes(path):,.0f} MB, two workers against one"
+        yield what, f"{one.seconds / two.seconds:.2f} times ({two.seconds:.1f} s)", "1.7"
+    large.unlink()
     path = turbulence.write(folder / "days.VEC", max(int(3 * 86400 * scale), 1800))
     work = ".tidal.despike().tidal.turbulence().compute()"
     yield _gain("Vector turbulence", partial(chain.ours, Path(path), work))
@@ -38,7 +42,7 @@ def run(folder: Path, scale: float = 1.0):
 
 def _on_a_cluster(path, workers):
     # Enough that each worker has done its imports.
-    warming = chain.code(chain.head_of(path, 150))
+    warming = chain.code(chain.head_of(path, 400))
     setup = f"import xtidal{_CLUSTER.format(workers=workers)}{warming}\n{warming}"
     return measure(chain.code(path), setup)
 

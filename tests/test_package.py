@@ -12,6 +12,7 @@ import pytest
 import xtidal
 from xtidal.io import detect, formats
 from xtidal.messages.errors import require
+from xtidal.synthetic.workhorse import write_pd0
 
 PACKAGE = Path(xtidal.__file__).parent
 # A layer imports only from itself and from those before it.
@@ -77,6 +78,14 @@ def test_importing_loads_no_heavy_library():
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert {name.partition(".")[0] for name in loaded} - sys.stdlib_module_names == {"xtidal"}
+
+
+def test_a_run_on_threads_does_not_import_distributed(tmp_path):
+    words = ["run", str(write_pd0(tmp_path / "a.000", 3000)), "--out", str(tmp_path / "out")]
+    program = f"import sys, xtidal.cli; print(xtidal.cli.main({words}), *sys.modules)"
+    last = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()[-1]
+    status, *loaded = last.split()
+    assert (status, "matplotlib" in loaded, "distributed" in loaded) == ("0", True, False)
 
 
 def test_reading_matlab_files_leaves_the_options_of_pandas_alone():
