@@ -13,6 +13,7 @@ from xtidal.model.options import takes
 from xtidal.model.provenance import as_product, product_of
 from xtidal.model.variables.tower import CLEANED, CUP, SHEAR, SONIC, STABILITY, SUMMARY
 from xtidal.numerics.blocks import chunked, is_lazy
+from xtidal.numerics.memory import release_freed_memory
 from xtidal.tower import air, fluxes, layers
 from xtidal.tower.measuring import Measure, measured, vane_levels
 from xtidal.tower.model import codes as qc
@@ -110,6 +111,7 @@ def _from_samples(ds: xr.Dataset, options: TowerStatsOptions, notes: Notes) -> x
     _note_losses(results, notes)
     raw = [f"Raw_{channel.name}_{end}" for channel in setup.channels for end in ("mean", "sdev")]
     made = all_series((name for name in results.values if name[:4] != "raw_"), results.coords)
+    release_freed_memory()
     kept = ds[["time_bounds"]].assign({n: (("time", SONIC), a) for n, a in shares.items()})
     return _dataset(kept, results, raw + [series.name for series in made], listed=True)
 

@@ -67,11 +67,16 @@ def from_grades(grade: Array) -> Array:
     return codes
 
 
+def slots_for(sets: Iterable[Codes], slots: int) -> int:
+    """Return the least multiple of `slots` that has room for each of the sets."""
+    return slots * -(-max(max(map(len, sets), default=0), 1) // slots)
+
+
 def packed(codes: Array, slots: int = SLOTS) -> Array:
     """Return sets as ascending codes along a new last axis, filled with 0 to whole `slots`."""
     kinds: dict[Codes, int] = {}
     which = np.fromiter((kinds.setdefault(one, len(kinds)) for one in codes.flat), np.int32)
-    slots *= -(-max(1, *map(len, kinds), 1) // slots)
+    slots = slots_for(kinds, slots)
     rows = np.zeros((len(kinds), slots), np.int16)
     for row, kind in zip(rows, kinds, strict=True):
         row[: len(kind)] = sorted(kind)

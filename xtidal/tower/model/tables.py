@@ -1,7 +1,7 @@
 """The layout of ten-minute results, whether they were read or computed."""
 
 from collections.abc import Iterable, Mapping
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -38,8 +38,13 @@ def quality_variables(
     variables["qc_series"] = ("qc_series", np.array(names))
     if slots:
         found = (series for name in names if (series := parse(name)))
-        table = np.stack([codes[s.variable][index_of(s, coords)] for s in found], axis=1)
-        variables["qc_codes"] = (("time", "qc_series", "qc_slot"), qc.packed(table, slots))
+        columns = [codes[s.variable][index_of(s, coords)] for s in found]
+        width = qc.slots_for(chain.from_iterable(columns), slots)
+        # A series at a time, as a month's table is the largest of its results.
+        table = np.empty((len(columns[0]), len(columns), width), np.int16)
+        for place, column in enumerate(columns):
+            table[:, place] = qc.packed(column, width)
+        variables["qc_codes"] = (("time", "qc_series", "qc_slot"), table)
     return variables
 
 
