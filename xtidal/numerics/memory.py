@@ -20,7 +20,7 @@ _LEAST_IN_HUGE_PAGES = 1 << 22
 def long_zeros(count: int, dtype: Any) -> Array:
     """Return zeros in small pages, each of which takes memory only once it is written.
 
-    NumPy asks for pages of 2 MB, which Linux is slow to find when files fill its cache.
+    NumPy asks for pages of 2 MB, which can take ten times as long to come by.
     """
     if (size := count * np.dtype(dtype).itemsize) < _LEAST_IN_HUGE_PAGES:
         return np.zeros(count, dtype)

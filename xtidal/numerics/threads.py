@@ -29,7 +29,8 @@ def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> 
     import dask
 
     if cluster():
-        tasks = [dask.delayed(partial(_each, function, some))() for some in in_tasks(items, 4)]
+        shares = in_tasks(items, tasks_a_thread=4)
+        tasks = [dask.delayed(partial(_each, function, some))() for some in shares]
         return [result for some in compute(tasks, label) for result in some]
     pool = ThreadPoolExecutor(thread_count())
     try:

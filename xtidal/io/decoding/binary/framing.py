@@ -43,7 +43,7 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class Framing:
-    """How a format marks its records. Each function works on all records of a block at once.
+    """How a format marks its records. All but `telling` work on many records at once.
 
     Attributes
     ----------

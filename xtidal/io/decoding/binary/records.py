@@ -175,7 +175,7 @@ def _copy_runs(
         for record in range(lengths[run]):
             start = offset[run] + record * stride[run]
             target[np.uint64(filled)] = source[np.uint64(start)]
-            for byte in range(8, width, 8):
+            for byte in range(LONG_WORD, width, LONG_WORD):
                 target[np.uint64(filled + byte)] = source[np.uint64(start + byte)]
             filled += width
 
@@ -257,8 +257,8 @@ class Column:
         start, data = shared.get(records.path, (0, ()))
         if low < start or high > start + len(data):
             stop = min(high + records.usual_stride, records.size)
-            data = mapped(records.path, first, stop, in_order=True)
-            start, _ = shared[records.path] = first, data
+            start, data = first, mapped(records.path, first, stop, in_order=True)
+            shared[records.path] = start, data
         return data[low - start : high - start]
 
     def _rows(self, numbers: Array) -> Array:

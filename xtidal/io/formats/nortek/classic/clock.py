@@ -13,7 +13,6 @@ from xtidal.io.decoding.binary.records import Records
 from xtidal.io.formats.nortek.classic import layout
 from xtidal.numerics.arrays import Array, ratio
 from xtidal.numerics.memory import long_zeros
-from xtidal.numerics.threads import in_threads
 from xtidal.numerics.times import NOT_A_TIME, SECOND
 
 # With a motion sensor the true rate is up to 1 % off the nominal one.
@@ -184,8 +183,7 @@ def _along_lines(
     # Whole seconds are kept apart, so that rounding is the same everywhere in a long record.
     whole = np.floor(at_edge)
     base, part = epoch.astype(np.int64) + whole.astype(np.int64) * 10**9, (at_edge - whole) * 1e6
-
-    def fill(start: int) -> None:
+    for start in range(0, count, _BATCH):
         stop = min(start + _BATCH, count)
         low, high = np.searchsorted(edges, [start, stop - 1], side="right")
         near = slice(low - 1, high)
@@ -194,6 +192,4 @@ def _along_lines(
         micro *= np.arange(start, stop) - np.repeat(edges[near], lengths)
         micro += np.repeat(part[near], lengths)
         time[start:stop] = np.rint(micro).astype(np.int64) * 1000 + np.repeat(base[near], lengths)
-
-    in_threads(fill, range(0, count, _BATCH))
     return time.view("M8[ns]")
