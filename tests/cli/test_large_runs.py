@@ -86,9 +86,10 @@ def test_a_cluster_gives_the_same_and_survives_losing_a_worker(
 
             def kill_when_busy():
                 deadline = time.monotonic() + 60
-                while len(cluster.scheduler.tasks) < 20 and time.monotonic() < deadline:
-                    time.sleep(0.005)
-                killed.append(len(cluster.scheduler.tasks) >= 20)
+                state = cluster.scheduler.workers[victim.worker_address]
+                while not (busy := len(state.processing) > 1) and time.monotonic() < deadline:
+                    time.sleep(0.002)
+                killed.append(busy)
                 victim.process.process._process.kill()
 
             assert client.submit(abs, -1).result() == 1

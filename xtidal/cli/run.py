@@ -10,7 +10,7 @@ from xtidal.cli.printing import as_json, as_text
 from xtidal.cli.settings import Settings, add_flags, from_flags, read_toml
 from xtidal.io.writing import SUFFIXES
 from xtidal.messages.errors import XtidalError, require
-from xtidal.messages.progress import cluster, scheduler
+from xtidal.numerics.scheduling import cluster, scheduler
 from xtidal.stages import STAGES
 
 _CONNECT_SECONDS = 15

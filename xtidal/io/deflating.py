@@ -17,9 +17,9 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xarray.conventions import encode_cf_variable
 
 from xtidal.messages.errors import XtidalError
-from xtidal.messages.progress import scheduler
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.pending import Pending, even_spans
+from xtidal.numerics.scheduling import scheduler
 
 _STORES: dict[str, Any] = {
     "netcdf4": xr.backends.NetCDF4DataStore,

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from xtidal.messages.progress import scheduler
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import reader_of, time_chunks
 from xtidal.numerics.pieces import Span, map_pieces
 from xtidal.numerics.recipes import sharing
+from xtidal.numerics.scheduling import scheduler
 
 _EXCERPT_STRETCHES = 8
 _EXCERPT_STRETCH = np.timedelta64(13, "h")

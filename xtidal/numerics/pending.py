@@ -6,10 +6,10 @@ from functools import partial
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
-from xtidal.messages.progress import compute
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.memory import release_freed_memory
 from xtidal.numerics.pieces import Span, piece_tasks
+from xtidal.numerics.scheduling import compute
 
 Result = TypeVar("Result")
 Next = TypeVar("Next")

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.messages.progress import Parcel, in_tasks
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.memory import keep_freed_memory
 from xtidal.numerics.recipes import Program
+from xtidal.numerics.scheduling import Parcel, in_tasks
 
 Span = tuple[int, int]
 # For each dask array of a program: its number, how many of its blocks follow, and their first row.
@@ -43,26 +43,19 @@ def piece_tasks(
     calls: Sequence[Callable[..., Any]], series: Sequence[Any], spans: Sequence[Span]
 ) -> list[Any]:
     """Do as `map_pieces`, as delayed objects that each give the next few results."""
-    from dask.delayed import Delayed
-
     program, arrays = Program.of(series)
     if arrays:
         listed = [partial(_listed, call) for call in calls]
         return list(run_pieces(listed, program, arrays, spans).to_delayed(optimize_graph=False))
-    name = f"pieces-{uuid.uuid4().hex}"
-    tasks = {
-        f"{name}-{number}": (partial(_several, some), f"program-{name}")
-        for number, some in enumerate(in_tasks(list(zip(calls, spans, strict=True))))
-    }
-    return [Delayed(key, {key: task, f"program-{name}": program}) for key, task in tasks.items()]
+    return in_tasks(_from_readers, list(zip(calls, spans, strict=True)), program)
 
 
 def _listed(call: Callable[..., Any], *rows: Array) -> Parcel:
     return Parcel([call(*rows)])
 
 
-def _several(pairs: Sequence[tuple[Callable[..., Any], Span]], program: Program) -> Parcel:
-    return Parcel(_piece(call, span, [], program) for call, span in pairs)
+def _from_readers(work: tuple[Callable[..., Any], Span], program: Program) -> Any:
+    return _piece(*work, [], program)
 
 
 def run_pieces(

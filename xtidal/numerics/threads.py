@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
-from xtidal.messages.progress import Parcel, cluster, compute, in_tasks, progress_bar
+from xtidal.messages.progress import progress_bar
+from xtidal.numerics.scheduling import cluster, compute, in_tasks
 
 
 def thread_count() -> int:
@@ -26,19 +26,11 @@ def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
 
 def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> list[Any]:
     """Map a picklable function over items, on the cluster if one is in use, showing progress."""
-    import dask
-
     if cluster():
-        shares = in_tasks(items, tasks_a_thread=4)
-        tasks = [dask.delayed(partial(_each, function, some))() for some in shares]
-        return [result for some in compute(tasks, label) for result in some]
+        return [result for some in compute(in_tasks(function, items), label) for result in some]
     pool = ThreadPoolExecutor(thread_count())
     try:
         with progress_bar(len(items), label) as bar:
             return [(bar.update(), result)[1] for result in pool.map(function, items)]
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> Parcel:
-    return Parcel(map(function, items))

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xtidal.messages.progress import compute
 from xtidal.model.constants import GRAVITY
 from xtidal.model.variables.tower import CLEANED, CUP
 from xtidal.numerics.arrays import Array, mean_where, ratio
 from xtidal.numerics.memory import release_freed_memory
+from xtidal.numerics.scheduling import compute
 from xtidal.numerics.times import SECOND
 from xtidal.tower import sonics
 from xtidal.tower.boom import boom_speed
