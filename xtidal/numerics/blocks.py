@@ -171,8 +171,8 @@ def _unpacked(
     arrays = (
         da.blockwise(
             partial(_pick, place), ("time", *dims), together, ("time",),
-            new_axes={dim: sizes[dim] for dim in dims}, align_arrays=False, token=name,
-            meta=np.empty((0,) * (1 + len(dims)), dtype),
+            new_axes={dim: sizes[dim] for dim in dims}, align_arrays=False,
+            name=f"{name}-{place}-{together.name}", meta=np.empty((0,) * (1 + len(dims)), dtype),
         )
         for place, (name, (dims, dtype)) in enumerate(outputs.items())
     )  # fmt: skip

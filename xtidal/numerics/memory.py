@@ -5,6 +5,7 @@ import functools
 import mmap
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 # The most to which glibc raises these by itself.
 _LARGEST_KEPT = 1 << 25
 _LEAST_IN_HUGE_PAGES = 1 << 22
+_LARGE_PROCESS = 400_000_000
 
 
 def long_zeros(count: int, dtype: Any) -> Array:
@@ -38,8 +40,14 @@ def keep_freed_memory() -> None:
 
 
 def release_freed_memory() -> None:
-    """Give back the freed pages that each thread keeps for itself."""
-    _advise("malloc_trim", 0)
+    """Give back the freed pages that each thread keeps for itself, if the process is large.
+
+    To come by them again would add a third to the time of what follows a pass.
+    """
+    with suppress(OSError):
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        if pages * mmap.PAGESIZE > _LARGE_PROCESS:
+            _advise("malloc_trim", 0)
 
 
 def _advise(function: str, *arguments: int) -> None:

@@ -1,8 +1,8 @@
 """One dask task for each piece of a record, whatever its chunks."""
 
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from itertools import islice, pairwise
 from operator import itemgetter
 from typing import Any
@@ -69,21 +69,54 @@ def run_pieces(
     arrays = {
         n: array.rechunk(dict.fromkeys(range(1, array.ndim), -1)) for n, array in arrays.items()
     }
-    edges = {n: np.cumsum([0, *array.chunks[0]]) for n, array in arrays.items()}
     name = f"pieces-{uuid.uuid4().hex}"
+    blocks = {n: (array.name, array.ndim, array.chunks[0]) for n, array in arrays.items()}
+    tasks = _OnDemand(partial(_tasks, name, calls, spans, program, blocks), len(spans) + 1)
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=list(arrays.values()))
+    chunks = chunks or [stop - start for start, stop in spans]
+    return da.Array(graph, name, [tuple(chunks)], meta=np.empty(0, object))
+
+
+class _OnDemand(Mapping[Any, Any]):
+    """Tasks that are listed only if dask asks for them, which a pass by recipes never does."""
+
+    def __init__(self, make: Callable[[], dict[Any, Any]], count: int) -> None:
+        self.make, self.count = make, count
+
+    @cached_property
+    def tasks(self) -> dict[Any, Any]:
+        return self.make()
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.tasks[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.tasks)
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self.tasks,)
+
+
+def _tasks(
+    name: str, calls: Sequence[Callable[..., Any]], spans: Sequence[Span], program: Program,
+    arrays: Mapping[int, tuple[str, int, Sequence[int]]],
+) -> dict[Any, Any]:  # fmt: skip
+    """Return a task for each piece, given the name, dimensions and chunks of each dask array."""
+    edges = {number: np.cumsum([0, *chunks]) for number, (*_, chunks) in arrays.items()}
     # A cluster's worker gets the program once, not with every task.
     tasks: dict[Any, Any] = {f"program-{name}": program}
     for piece, (call, span) in enumerate(zip(calls, spans, strict=True)):
         parts, keys = [], []
-        for number, array in arrays.items():
+        for number, (source, dimensions, _) in arrays.items():
             start, stop = program.span(number, *span)
             first, last = edges[number].searchsorted((start, stop - 1), side="right") - 1
             parts.append((number, int(last + 1 - first), int(edges[number][first])))
-            keys += [_key(array.name, block, array.ndim) for block in range(first, last + 1)]
+            keys += [_key(source, block, dimensions) for block in range(first, last + 1)]
         tasks[name, piece] = (partial(_piece, call, span, parts), f"program-{name}", *keys)
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=list(arrays.values()))
-    chunks = chunks or [stop - start for start, stop in spans]
-    return da.Array(graph, name, [tuple(chunks)], meta=np.empty(0, object))
+    return tasks
 
 
 def _piece(

@@ -1,6 +1,9 @@
 """The bytes of a file, and the values at places in them."""
 
+import io
 import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +15,37 @@ from xtidal.numerics.arrays import Array
 LONG_WORD = 8
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[io.FileIO]:
+    try:
+        with io.FileIO(path) as file:
+            yield file
+    except (OSError, ValueError) as error:
+        raise XtidalError(f"{path} was moved or cut short after it was opened: {error}") from error
+
+
 def mapped(path: Path, start: int, stop: int, *, in_order: bool = False) -> Array:
     """Return bytes of a file as an array that reads on demand, and is unmapped once dropped.
 
     If most will be used `in_order`, the system is told to read ahead.
     """
     aligned = start - start % mmap.ALLOCATIONGRANULARITY
-    try:
-        with path.open("rb") as file:
-            view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
-    except (OSError, ValueError) as error:
-        raise XtidalError(f"{path} was moved or cut short after it was opened: {error}") from error
+    with _opened(path) as file:
+        view = mmap.mmap(file.fileno(), stop - aligned, offset=aligned, access=mmap.ACCESS_READ)
     if in_order and hasattr(mmap, "MADV_SEQUENTIAL"):
         view.madvise(mmap.MADV_SEQUENTIAL)
     return np.frombuffer(view, np.uint8)[start - aligned :]
+
+
+def scattered_rows(path: Path, starts: Array, width: int) -> Array:
+    """Do as `rows` for places in a file that lie far apart, where mapping each costs more."""
+    result = np.empty((len(starts), width), np.uint8)
+    with _opened(path) as file:
+        for row, start in zip(result, starts.tolist(), strict=True):
+            file.seek(start)
+            if file.readinto(row.data) != width:
+                raise ValueError(f"it ends before byte {start + width:,}")
+    return result
 
 
 def rows(data: Array, starts: Array, width: int) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xtidal.io.decoding.binary.access import LONG_WORD, long_words, mapped, rows
+from xtidal.io.decoding.binary.access import LONG_WORD, long_words, mapped, rows, scattered_rows
 from xtidal.io.decoding.binary.fields import Field
 from xtidal.numerics.arrays import Array
 from xtidal.numerics.blocks import chunk_length, from_reader
@@ -17,7 +17,7 @@ from xtidal.numerics.compiled import compiled
 from xtidal.numerics.recipes import shared_by_readers
 from xtidal.numerics.threads import in_threads
 
-_MAX_MAPPED_BYTES = 1 << 25
+_MAX_MAPPED_BYTES, _FAR_APART = 1 << 25, 1 << 16
 # An index of more runs is sent to a worker once, not with every task.
 _MAX_INLINE_RUNS = 100
 _WIDEST_SHARED = 1 << 13
@@ -297,6 +297,8 @@ class Column:
         if not len(starts):
             return self._empty
         low, high = int(starts.min()), int(starts.max())
+        if high - low > _FAR_APART * len(starts):
+            return self.field.physical(scattered_rows(self.records.path, starts, self.field.nbytes))
         if high - low > _MAX_MAPPED_BYTES:
             # Mapped pages count as memory, and the system maps more than is touched.
             return np.concatenate([self._read(half) for half in np.array_split(starts, 2)])
