@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import struct
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +25,7 @@ _WIDEST_SHARED = 1 << 13
 _CHUNK_BYTES, _LEAST_CHUNK = 20_000_000, 4096
 _COMPILED_RECORDS = 1 << 16
 _PIECE = 1 << 18
+_LONGEST_HASHED = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,10 @@ class Records:
         """Return how many records, which must be in the file's order, start before each offset."""
         run = np.maximum(np.searchsorted(self.offset, offsets) - 1, 0)
         within = -((self.offset[run] - offsets) // np.maximum(self.stride[run], 1))
-        return self.first[run] + np.clip(within, 0, self.lengths[run])
+        ends = np.where(
+            run + 1 < len(self.first), self.first.take(run + 1, mode="clip"), self.count
+        )
+        return np.minimum(self.first[run] + np.maximum(within, 0), ends)
 
     def read(self, field: "Field", position: int) -> Array:
         """Return one field of all records, at once."""
@@ -322,4 +327,15 @@ def lazy(column: Any, chunk: int) -> Any:
 
 def token(*parts: Any) -> str:
     """Return a name that depends on the content of `parts` alone."""
-    return hashlib.sha1(pickle.dumps(parts), usedforsecurity=False).hexdigest()[:32]
+    from isal import isal_zlib
+
+    digest = hashlib.sha1(usedforsecurity=False)
+
+    def is_short(array: pickle.PickleBuffer) -> bool:
+        # The index of a long file would take a tenth of a second to hash.
+        if len(raw := array.raw()) > _LONGEST_HASHED:
+            digest.update(struct.pack("II", isal_zlib.crc32(raw), isal_zlib.adler32(raw)))
+        return len(raw) <= _LONGEST_HASHED
+
+    digest.update(pickle.dumps(parts, 5, buffer_callback=is_short))
+    return digest.hexdigest()[:32]
