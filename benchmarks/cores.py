@@ -11,7 +11,13 @@ from xtidal.synthetic.vector import Vector, write_vector
 from xtidal.synthetic.workhorse import Workhorse, write_pd0
 
 _CLUSTER = """
+import numpy, xtidal
 from distributed import Client, LocalCluster
+from xtidal.numerics.threads import spread
+def sines(_):
+    angles = numpy.linspace(0, 1, 1 << 19)
+    for _ in range(4):
+        numpy.sin(angles, out=angles)
 client = Client(LocalCluster(
     n_workers={workers}, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
 ))
@@ -29,9 +35,7 @@ def run(folder: Path, scale: float = 1.0):
         yield _gain(f"{name} chain", partial(chain.ours, path))
     large = write_pd0(folder / "large.000", int(4_360_000 * scale), head=Workhorse(interval=0.5))
     for path in (chain.head_of(large, 1000 * scale), large):
-        one, two = best(*(partial(_on_a_cluster, path, workers) for workers in (1, 2)))
-        what = f"PD0 chain, {chain.megabytes(path):,.0f} MB, two workers against one"
-        yield what, f"{one.seconds / two.seconds:.2f} times ({two.seconds:.1f} s)", "1.7"
+        yield _cluster_gain(path)
     large.unlink()
     path = turbulence.write(folder / "days.VEC", max(int(3 * 86400 * scale), 1800))
     work = ".tidal.despike().tidal.turbulence().compute()"
@@ -40,11 +44,21 @@ def run(folder: Path, scale: float = 1.0):
     yield _gain("Tower chain", partial(tower.chain, files))
 
 
-def _on_a_cluster(path, workers):
+def _cluster_gain(path):
+    """Wholly parallel work shows what the cluster's own upkeep leaves of the second core."""
     # Enough that each worker has done its imports.
     warming = chain.code(chain.head_of(path, 400))
-    setup = f"import xtidal{_CLUSTER.format(workers=workers)}{warming}\n{warming}"
-    return measure(chain.code(path), setup)
+    works = chain.code(path), f"spread(sines, range({round(chain.megabytes(path) / 16)}), '')"
+    one, two, pure_one, pure_two = best(
+        *(
+            partial(measure, work, f"{_CLUSTER.format(workers=workers)}{warming}\n{warming}")
+            for work in works
+            for workers in (1, 2)
+        )
+    )
+    gains = f"{one.seconds / two.seconds:.2f}; sines {pure_one.seconds / pure_two.seconds:.2f}"
+    what = f"PD0 chain, {chain.megabytes(path):,.0f} MB, two workers against one"
+    return what, f"{gains} ({two.seconds:.1f} s)", "1.7"
 
 
 def _gain(what, work):

@@ -12,7 +12,7 @@ import pytest
 import xtidal
 from xtidal.io import detect, formats
 from xtidal.messages.errors import require
-from xtidal.synthetic.workhorse import write_pd0
+from xtidal.synthetic.workhorse import Workhorse, write_pd0
 
 PACKAGE = Path(xtidal.__file__).parent
 # A layer imports only from itself and from those before it.
@@ -81,7 +81,8 @@ def test_importing_loads_no_heavy_library():
 
 
 def test_a_run_on_threads_does_not_import_distributed(tmp_path):
-    words = ["run", str(write_pd0(tmp_path / "a.000", 3000)), "--out", str(tmp_path / "out")]
+    path = write_pd0(tmp_path / "a.000", 3000, head=Workhorse(interval=0.5))
+    words = ["run", str(path), "--chunks", "700", "--out", str(tmp_path / "out")]
     program = f"import sys, xtidal.cli; print(xtidal.cli.main({words}), *sys.modules)"
     last = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()[-1]
     status, *loaded = last.split()

@@ -15,8 +15,8 @@ from xtidal.numerics import scheduling
 def test_few_tasks_let_the_threads_finish_together(count, threads):
     sizes = scheduling.task_sizes(count, threads)
     assert sum(sizes) == count
-    assert all(1 <= size <= 32 for size in sizes)
-    assert min(count, threads) <= len(sizes) <= count / 32 + 7 * threads
+    assert all(1 <= size <= 64 for size in sizes)
+    assert min(count, threads) <= len(sizes) <= count / 64 + 8 * threads
     ends = [0] * threads
     for size in sizes:
         heapq.heapreplace(ends, ends[0] + size)

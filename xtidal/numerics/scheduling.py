@@ -11,7 +11,7 @@ from xtidal.messages.progress import progress_bar
 
 # A task that is rerun for a lost worker is not at fault, but one that keeps failing is.
 _RETRIES = 2
-_MOST_IN_A_TASK = 32
+_MOST_IN_A_TASK = 64
 
 
 def scheduler() -> Any:
@@ -90,7 +90,7 @@ def compute(tasks: Sequence[Any], label: str) -> list[Any]:
             from distributed import as_completed
 
             futures = client.compute(list(tasks), retries=_RETRIES)
-            results = {}
+            results = dict[Any, Any]()
             for done in as_completed(futures, loop=client.loop).batches():
                 results.update(zip((one.key for one in done), client.gather(done), strict=True))
                 bar.update(len(done))

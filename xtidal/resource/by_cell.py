@@ -1,5 +1,6 @@
 """The statistics that each cell has for itself."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from xtidal.numerics.angles import bearing
 from xtidal.numerics.arrays import Array, mean_where, median_where
-from xtidal.numerics.threads import in_threads
+from xtidal.numerics.threads import in_threads, thread_count
 from xtidal.numerics.times import HOUR, duration, seconds_since_start
 from xtidal.resource import currents
 from xtidal.resource.cycles import describe_cycles, find_slacks, padded
@@ -16,7 +17,8 @@ from xtidal.resource.ensembles import Ensembles
 from xtidal.resource.options import StatOptions
 from xtidal.resource.residual import low_pass
 
-# Cells are worked on in groups of about this many values, which fit the cache.
+# Cells are worked on in groups of about this many values, which fit the cache, and as many
+# groups for each thread.
 _GROUP_VALUES = 100_000
 _INPUTS = ("east", "north", "signed", "shear")
 
@@ -25,8 +27,9 @@ def by_cell(
     ens: Ensembles, signed: Array, shear: Array, axis: Array, options: StatOptions
 ) -> xr.Dataset:
     """Return all results along ``bin``, given each cell's signed speed, shear and flood axis."""
-    width = max(_GROUP_VALUES // len(signed), 1)
-    groups = [slice(first, first + width) for first in range(0, signed.shape[1], width)]
+    rounds = round(signed.size / (_GROUP_VALUES * thread_count()))
+    count = min(max(rounds * thread_count(), 1), signed.shape[1])
+    groups = [slice(*ends) for ends in pairwise(signed.shape[1] * np.arange(count + 1) // count)]
     inputs = {**ens.velocity, "signed": signed, "shear": shear}
     seconds, series = seconds_since_start(ens.middle), dict[str, Array]()
 

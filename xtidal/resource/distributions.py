@@ -5,7 +5,6 @@ import xarray as xr
 
 from xtidal.messages.errors import XtidalError
 from xtidal.numerics.arrays import Array
-from xtidal.numerics.threads import in_threads
 from xtidal.resource.currents import power_density
 
 MAX_CLASSES = 100_000_000
@@ -57,8 +56,7 @@ def distributions(
         )
     joint = np.moveaxis(np.empty((cells, 2 * top + 1, sectors), int), 0, -1)
     by_power = np.empty((powers, cells), int)
-
-    def tally(cell: int) -> None:
+    for cell in range(cells):
         valid = np.isfinite(signed[:, cell])
         values, angles = signed[valid, cell], direction[valid, cell]
         number = (signed_class_of(values, speed_width) + top) * sectors
@@ -66,8 +64,6 @@ def distributions(
         joint[..., cell] = np.bincount(number, minlength=joint[..., 0].size).reshape(-1, sectors)
         power = class_of(power_density(values, rho), power_width)
         by_power[:, cell] = np.bincount(power, minlength=powers)
-
-    in_threads(tally, range(cells))
     total = np.where(by_power.any(0), by_power.sum(0), np.nan)
     by_velocity = joint.sum(1)
     probabilities = {

@@ -88,9 +88,8 @@ def _cube_bias(ens: Ensembles, whole: Ensembles) -> Array:
     """Return each cell's mean of speed cubed over that of the `whole` record, less 1."""
     if ens.velocity["east"] is whole.velocity["east"]:
         return np.zeros(len(ens.bins))
-    means = (
-        mean_where(np.hypot(e.velocity["east"], e.velocity["north"]) ** 3) for e in (ens, whole)
-    )
+    squares = (e.velocity["east"] ** 2 + e.velocity["north"] ** 2 for e in (ens, whole))
+    means = (mean_where(square * np.sqrt(square)) for square in squares)
     return np.nan_to_num(ratio(*means) - 1)
 
 

@@ -17,7 +17,6 @@ from xtidal.numerics.arrays import mean_where
 from xtidal.numerics.blocks import chunked_if_large
 from xtidal.numerics.memory import release_freed_memory
 from xtidal.numerics.pending import Pending
-from xtidal.numerics.threads import in_threads
 from xtidal.numerics.times import duration, seconds_since_start
 from xtidal.numerics.windows import Windows
 from xtidal.qa.options import QaOptions
@@ -94,7 +93,7 @@ def _from_averages(
     east, north = ens.velocity["east"], ens.velocity["north"]
     flood = _flood(ds, ens, options, notes)
     cells = list(zip(east.T, north.T, strict=True))
-    axis = np.array(in_threads(lambda cell: flood_axis(cell[0], cell[1], flood.heading), cells))
+    axis = np.array([flood_axis(*cell, flood.heading) for cell in cells])
     signed = np.array([signed_speed(*cell, a) for cell, a in zip(cells, axis, strict=True)]).T
     doubts.review(ens, signed, axis, notes)
     fits = fit_profiles(ens, signed, options, notes)
