@@ -81,8 +81,8 @@ def test_importing_loads_no_heavy_library():
 
 
 def test_a_run_on_threads_does_not_import_distributed(tmp_path):
-    path = write_pd0(tmp_path / "a.000", 3000, head=Workhorse(interval=0.5))
-    words = ["run", str(path), "--chunks", "700", "--out", str(tmp_path / "out")]
+    path = write_pd0(tmp_path / "a.000", 15_000, head=Workhorse(interval=0.5))
+    words = ["run", str(path), "--out", str(tmp_path / "out")]
     program = f"import sys, xtidal.cli; print(xtidal.cli.main({words}), *sys.modules)"
     last = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()[-1]
     status, *loaded = last.split()

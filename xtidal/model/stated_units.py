@@ -46,7 +46,7 @@ def review_velocities(values: Array, notes: Notes) -> None:
     """Take velocities that state no units as m s-1, if they can be."""
     valid = np.count_nonzero(np.isfinite(values))
     if (
-        np.count_nonzero(np.abs(values) > FASTEST) > 0.05 * valid
+        np.count_nonzero((values > FASTEST) | (values < -FASTEST)) > 0.05 * valid
         and (typical := np.percentile(np.abs(values[np.isfinite(values)]), 90)) > FASTEST
     ):
         raise XtidalError(

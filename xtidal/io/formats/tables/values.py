@@ -79,7 +79,8 @@ class Values:
             self.notes.routine(
                 "missing_marks", f"In {where}, {values[marks][0]:g} was taken to mean missing."
             )
-        return np.where(marks, np.nan, scaled)
+        scaled[marks] = np.nan
+        return scaled
 
     def with_units(self, units: Mapping[str, str]) -> str:
         """Return the `names` that give these quantities their units."""
