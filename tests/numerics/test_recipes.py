@@ -1,5 +1,7 @@
 """A series made from its recipe, in pieces of any size, against the same work done on it whole."""
 
+import pickle
+
 import dask
 import dask.array as da
 import numpy as np
@@ -41,6 +43,17 @@ def test_readers_plain_dask_arrays_and_memory_give_the_same(chunk, sizes):
     lazy = work(*(xr.Variable("time", source) for source in sources))
     np.testing.assert_allclose([v.values for v in lazy], expected)
     np.testing.assert_allclose(pieces([v.data for v in lazy], sizes)[1], expected)
+
+
+def test_tasks_that_were_never_listed_survive_pickling():
+    lazy = xr.Variable("time", da.from_array(VALUES[0], 7))
+    outputs = {"same": ((), float)}
+    (same,) = map_time_blocks(as_it_is, {"x": lazy}, outputs, reach=3).values()
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(same)), VALUES[0])
+
+
+def as_it_is(x):
+    return [x]
 
 
 def test_each_piece_of_a_file_is_one_task_that_waits_for_no_other():

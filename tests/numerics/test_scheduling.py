@@ -31,3 +31,8 @@ def test_dask_starts_with_the_long_tasks_and_the_results_keep_their_order(monkey
     assert [places[task.key] for task in tasks] == sorted(places[task.key] for task in tasks)
     results = dask.compute(*tasks, scheduler="synchronous")
     assert [square for some in results for square in some] == [n * n for n in range(274)]
+
+
+def test_a_cluster_that_has_no_worker_yet_gets_work_for_any_number(monkeypatch):
+    monkeypatch.setattr(scheduling, "cluster", lambda: SimpleNamespace(nthreads=dict))
+    assert len(scheduling.in_tasks(abs, range(100))) == 100

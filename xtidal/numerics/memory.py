@@ -42,7 +42,7 @@ def keep_freed_memory() -> None:
 def release_freed_memory() -> None:
     """Give back the freed pages that each thread keeps for itself, if the process is large.
 
-    To come by them again would add a third to the time of what follows a pass.
+    A small one gains little by it, and what follows a pass must come by the pages again.
     """
     with suppress(OSError):
         pages = int(Path("/proc/self/statm").read_text().split()[1])

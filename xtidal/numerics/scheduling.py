@@ -47,7 +47,9 @@ def in_tasks(function: Callable[..., Any], items: Sequence[Any], *shared: Any) -
     from dask.delayed import Delayed
 
     client, name = cluster(), uuid.uuid4().hex
-    sizes = task_sizes(len(items), sum(client.nthreads().values()) if client else len(items))
+    # A task for each item suits threads, and a cluster whose workers are yet to come.
+    threads = (client and sum(client.nthreads().values())) or len(items)
+    sizes = task_sizes(len(items), threads)
     given = {f"shared-{name}-{number}": value for number, value in enumerate(shared)}
     tasks = []
     for start, stop in pairwise(accumulate(sizes, initial=0)):
@@ -68,8 +70,7 @@ def task_sizes(count: int, threads: int) -> list[int]:
     A task costs a cluster half as much as an item, so there are few. Each round takes half of what
     is left, so that the last tasks are short and the threads finish together.
     """
-    threads, sizes = max(threads, 1), []
-    least = 2 if count > 4 * threads else 1
+    sizes, least = [], 2 if count > 4 * threads else 1
     while count:
         size = min(max(-(-count // (2 * threads)), least), _MOST_IN_A_TASK)
         for _ in range(min(threads, -(-count // size))):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import START
+from xtidal import XtidalError
 from xtidal.io.decoding.binary import records as reading
 from xtidal.io.decoding.binary.fields import Field
 from xtidal.io.decoding.binary.records import Column, Records
@@ -14,6 +15,7 @@ from xtidal.numerics.times import _in_longest_run
 @pytest.mark.parametrize("seed", range(20))
 def test_any_spacing_of_records_is_read_back(tmp_path, seed, monkeypatch):
     monkeypatch.setattr(reading, "_COMPILED_RECORDS", [0, 1000][seed // 10])
+    monkeypatch.setattr(reading, "_FAR_APART", [0, 1000][seed // 5 % 2])
     random, path = np.random.default_rng(seed), tmp_path / "file"
     steps = random.choice([4, 7, 30], 200, p=[[0.9, 0.1, 0], [0.4, 0.3, 0.3]][seed % 2])
     offsets, layouts = np.cumsum(steps), (random.random(200) < 0.05 * (seed % 3)).astype(int)
@@ -30,6 +32,23 @@ def test_any_spacing_of_records_is_read_back(tmp_path, seed, monkeypatch):
             np.testing.assert_array_equal(column[(key,)], expected[key])
     anywhere = random.integers(offsets[-1] + 9, size=99)
     np.testing.assert_array_equal(records.before(anywhere), np.searchsorted(offsets, anywhere))
+
+
+@pytest.mark.parametrize("apart", [10, 100_000])
+def test_a_file_that_was_cut_after_it_was_indexed_is_refused(tmp_path, apart):
+    path = tmp_path / "file"
+    path.write_bytes(bytes(3 * apart + 1))
+    column = Column(Records.at(path, apart * np.arange(4)), Field("<u2"), np.array([0]))
+    with pytest.raises(XtidalError, match="cut short"):
+        column[([0, 3],)]
+
+
+@pytest.mark.parametrize("count", [5, 100_000])
+def test_a_name_changes_with_any_one_offset(count):
+    offsets = 24 * np.arange(count)
+    moved = [offsets + (np.arange(count) == place) for place in (0, count // 2, count - 1)]
+    assert len({reading.token(values) for values in (offsets, offsets[1:], *moved)}) == 5
+    assert reading.token(offsets) == reading.token(offsets.copy())
 
 
 @pytest.mark.parametrize("steps", [2, 40_000])
