@@ -1,5 +1,6 @@
 """The statistics that each cell has for itself."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +18,7 @@ from xtidal.resource.ensembles import Ensembles
 from xtidal.resource.options import StatOptions
 from xtidal.resource.residual import low_pass
 
-# Cells are worked on in groups of about this many values, which fit the cache, and as many
+# Cells are worked on in groups of up to about this many values, which fit the cache, and as many
 # groups for each thread.
 _GROUP_VALUES = 100_000
 _INPUTS = ("east", "north", "signed", "shear")
@@ -27,8 +28,9 @@ def by_cell(
     ens: Ensembles, signed: Array, shear: Array, axis: Array, options: StatOptions
 ) -> xr.Dataset:
     """Return all results along ``bin``, given each cell's signed speed, shear and flood axis."""
-    rounds = round(signed.size / (_GROUP_VALUES * thread_count()))
-    count = min(max(rounds * thread_count(), 1), signed.shape[1])
+    needed = math.ceil(signed.size / _GROUP_VALUES)
+    threads = min(thread_count(), needed)
+    count = min(math.ceil(needed / threads) * threads, signed.shape[1])
     groups = [slice(*ends) for ends in pairwise(signed.shape[1] * np.arange(count + 1) // count)]
     inputs = {**ens.velocity, "signed": signed, "shear": shear}
     seconds, series = seconds_since_start(ens.middle), dict[str, Array]()
