@@ -128,10 +128,11 @@ def _block_results(
     for name, variable in inputs.items():
         wanted = (chunks, *((size,) for size in variable.shape[1:]))
         array: Any = variable.data if variable.chunks else variable.values
-        if variable.chunks != wanted:
+        if not (own := variable.chunks):
+            array = da.from_array(array, wanted)
+        elif own != wanted:
             # To choose a method itself, dask would import distributed.
-            rechunk = partial(da.rechunk, method="tasks")
-            array = (rechunk if variable.chunks else da.from_array)(array, wanted)
+            array = array.rechunk(wanted, method="tasks")
         arguments += [array, ("time", *(f"{dim} of {name}" for dim in variable.dims[1:]))]
     return da.blockwise(
         partial(call_by_name, function, tuple(inputs)), ("time",), *arguments,

@@ -70,6 +70,7 @@ def run_pieces(
         n: array.rechunk(dict.fromkeys(range(1, array.ndim), -1)) for n, array in arrays.items()
     }
     name = f"pieces-{uuid.uuid4().hex}"
+    # Taken now, as assigning into a dask array renames it.
     blocks = {n: (array.name, array.ndim, array.chunks[0]) for n, array in arrays.items()}
     tasks = _OnDemand(partial(_tasks, name, calls, spans, program, blocks), len(spans) + 1)
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=list(arrays.values()))

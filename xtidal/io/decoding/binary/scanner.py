@@ -179,6 +179,7 @@ def scan(path: Path, framing: Framing) -> Scan:
     size = path.stat().st_size
     scanner = _Scanner(path.resolve(), framing, size, _block_bytes(path, framing, size))
     if len(begins := range(0, size, scanner.block_bytes)) > 1:
+        # For a cluster's client too, which scans no block.
         keep_freed_memory()
         parts = [part for some in spread(scanner.alone, begins, "Indexing") for part in some]
         release_freed_memory()
